@@ -57,8 +57,10 @@ def _bend(mesh: Mesh, movable: np.ndarray) -> None:
         active, shortfall, a, b, c = (array[poor] for array in (active, shortfall, a, b, c))
         pull = (shortfall @ to_bernstein.T / straight[active])[:, :, None]
         cofactors = (np.cross(b, c), np.cross(c, a), np.cross(a, b))
-        descent = sum(g.T @ (pull * f) for g, f in zip(gradients, cofactors, strict=True))
-        descent = np.einsum("cnij,cnj->cni", freedom[patch[active]], descent)
+        wish = sum(g.T @ (pull * f) for g, f in zip(gradients, cofactors, strict=True))
+        descent = np.einsum("cnij,cnj->cni", freedom[patch[active]], wish)
+        # Where the surfaces hold a cell, only rounding is left, and it points off them.
+        descent[np.linalg.norm(descent, axis=(1, 2)) < 1e-6 * np.linalg.norm(wish, axis=(1, 2))] = 0
         # The step that would end each cell's shortfall if it were linear, up to a safe length.
         length = np.linalg.norm(descent, axis=(1, 2)) + 1e-300
         step = np.minimum(

@@ -88,6 +88,17 @@ def test_flat_facets_lose_the_solid_that_curved_ones_keep():
     assert abs(cubic) < abs(quadratic) / 10 < abs(flat) / 100
 
 
+@pytest.mark.parametrize("clearance", [0.4375, 1.0944948569287032])
+def test_mending_a_cell_that_its_surfaces_hold_keeps_it_on_them(clearance):
+    touching = 1 / (1 + math.sqrt(2))
+    column = Column("cylinder", (4 + clearance) * touching, 1.0)
+    packing = layered_packing(column, 4, 2, 0.9375 * touching)
+    mesh = mesh_packing(packing, Sizes().refined(0.4375), 3, True)
+    cell, face = np.nonzero(mesh.tags == Boundary.MIRROR)
+    on_face = np.array(shape_element(3).entity_closure_dofs[2])[face]
+    assert abs(mesh.nodes[mesh.cells[cell[:, None], on_face], 2]).max() < 1e-9
+
+
 def test_the_jacobian_bound_sees_a_cell_that_is_inverted_between_its_vertices():
     nodes = np.array(shape_element(2).points)
     cell = np.arange(10)[None], np.zeros((1, 4), dtype=int)

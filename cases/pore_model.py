@@ -1,6 +1,7 @@
 """The pore-scale model of a case: its mesh, its flow and its transport system."""
 
 import logging
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from packsorb.cases.schema import Case
 from packsorb.cases.spatial import SpatialModel, Stopwatch, refinement_of
 from packsorb.cases.storage import load_keyed, load_mesh, save_keyed, save_mesh
 from packsorb.geometry.column import Floats
+from packsorb.geometry.layers import add_layer
 from packsorb.geometry.mesh import Boundary, Mesh
 from packsorb.geometry.mesh_size import estimate_cells
 from packsorb.geometry.meshing import mesh_packing
@@ -34,6 +36,7 @@ from packsorb.solvers.operation import Inventory
 _SIZES = {"layered": Sizes(), "cubic": Sizes(1.2, 1.5, 1.5)}
 _IRREGULAR_SIZES = Sizes(contact=0.8)
 _QUICK_TO_POUR, _FEWEST_CELLS_A_SPHERE = 3000, 300
+_LAYER_PECLET = 100.0  # of a particle
 
 _log = logging.getLogger("packsorb")
 
@@ -41,6 +44,15 @@ _log = logging.getLogger("packsorb")
 def mesh_sizes(case: Case) -> Sizes:
     sizes = _SIZES.get(case.packing.kind, _IRREGULAR_SIZES)
     return sizes.refined(refinement_of(case))
+
+
+def has_layer(case: Case, bed: Bed) -> bool:
+    """Does the mesh get thin cells on its grains and its wall? A mesh of the user's never does."""
+    if bed.packing is None or case.run.boundary_layers == "none":
+        return False
+    speed = inlet_velocity(case, bed.column.area) / bed.porosity
+    peclet = speed * bed.particle_diameter / case.fluid.diffusivity
+    return case.run.boundary_layers == "always" or peclet > _LAYER_PECLET
 
 
 def check_before_pouring(case: Case, comm: MPI.Intracomm) -> None:
@@ -57,8 +69,8 @@ def check_before_pouring(case: Case, comm: MPI.Intracomm) -> None:
 def check_fit(case: Case, bed: Bed, comm: MPI.Intracomm) -> None:
     """Refuse, before meshing, a run that cannot fit."""
     if (packing := bed.packing) is not None:
-        symmetric = case.run.symmetry == "auto"
-        cells = on_root(comm, lambda: estimate_cells(packing, mesh_sizes(case), symmetric))
+        symmetric, layer = case.run.symmetry == "auto", has_layer(case, bed)
+        cells = on_root(comm, lambda: estimate_cells(packing, mesh_sizes(case), symmetric, layer))
         copies = 2 * packing.pattern.mirrors if packing.pattern and symmetric else 1
         plan_run(case, bed.column, cells, copies, comm)
 
@@ -81,7 +93,8 @@ def make_mesh(case: Case, bed: Bed, comm: MPI.Intracomm) -> Mesh | None:
 
     with fail_together(comm):
         if comm.rank == 0:
-            return cached("mesh", (bed.fingerprint, settings), compute, save, load, MPI.COMM_SELF)
+            mesh = cached("mesh", (bed.fingerprint, settings), compute, save, load, MPI.COMM_SELF)
+            return add_layer(mesh, packing) if has_layer(case, bed) else mesh
     return None
 
 
@@ -113,7 +126,7 @@ def build_model(case: Case, bed: Bed, domain: Domain, watch: Stopwatch) -> Spati
         "flow_solver": "direct" if plan.direct_flow else "iterative",
         "flow_iterations": flow.iterations,
         "transport_solver": "direct" if plan.direct_transport else "iterative",
-        "cell_peclet": _check_layers(case, domain, peclet),
+        "cell_peclet": _check_layers(case, bed, domain, peclet),
         "estimated_memory_bytes": plan.memory,
     }
     fields = flow.velocity, speed, flow.pressure, pressure_unit
@@ -130,6 +143,8 @@ def build_model(case: Case, bed: Bed, domain: Domain, watch: Stopwatch) -> Spati
 
 def bed_diffusivity_ratio(case: Case, bed: Bed, comm: MPI.Intracomm) -> float:
     """d from steady diffusion through the meshed bed, its clear ends included."""
+
+    case = replace(case, run=replace(case.run, boundary_layers="none"))
 
     def compute() -> float:
         check_fit(case, bed, comm)
@@ -168,16 +183,17 @@ def _flow(domain: Domain, inlet_area: float, direct: bool) -> stokes.Flow:
     return stokes.Flow(velocity, pressure, iterations)
 
 
-def _check_layers(case: Case, domain: Domain, peclet: Floats) -> float:
+def _check_layers(case: Case, bed: Bed, domain: Domain, peclet: Floats) -> float:
     """The mean Péclet number of the cells on the grains, with a warning if it is too high."""
     cells = domain.faces(Boundary.GRAIN)[0]
     total, count = domain.comm.allreduce(np.array([peclet[cells].sum(), len(cells)]))
     if (mean := float(total / count)) > bounds.CELL_PECLET:
-        # Next to a wall the speed falls with the size of the cell, so the number falls as h².
-        finer = np.sqrt(mean / bounds.CELL_PECLET)
-        remedy = f"Raise run.refinement to about {1.1 * finer * case.run.refinement:.2g}"
-        if case.packing.kind == "mesh":
-            remedy = f"Make the cells in packing.path about {finer:.2g} times smaller"
+        if bed.packing is None:
+            remedy = "Give packing.path thinner cells on the grains and the wall"
+        elif has_layer(case, bed):
+            remedy = "Raise run.refinement"
+        else:
+            remedy = 'Set run.boundary_layers = "always", raise run.refinement'
         _log.warning(
             "The mesh does not resolve the concentration boundary layers: the cells on the grains "
             f"have a Péclet number of {mean:.3g}, above {bounds.CELL_PECLET:g}. {remedy}, or "

@@ -167,6 +167,9 @@ class Run:
     refinement: float = key(Number("", 0.3, 16), 1.0)
     time_tolerance: float | None = key(Number("", 1e-12, 0.1), None)
     geometry_order: int = key(Whole(1, 3), 3)
+    boundary_layers: Literal["auto", "always", "none"] = key(
+        Word(("auto", "always", "none")), "auto"
+    )
     smoothing: Literal["auto", "none"] = key(Word(("auto", "none")), "auto")
     symmetry: Literal["auto", "none"] = key(Word(("auto", "none")), "auto")
     solver: Literal["auto", "direct", "iterative"] = key(

@@ -43,7 +43,7 @@ def raise_degree(straight: Mesh, degree: int) -> Mesh:
         cells[:, local] = count + numbers.reshape(len(vertices), -1, 1) * each + np.arange(each)
         count += len(entities) * each
     nodes = np.empty((count, 3))
-    nodes[cells] = _barycentric(degree) @ straight.nodes[vertices]
+    nodes[cells] = barycentric_nodes(degree) @ straight.nodes[vertices]
     tags = np.take_along_axis(straight.tags, order, axis=1)
     return replace(straight, nodes=nodes, cells=cells, tags=tags)
 
@@ -83,7 +83,7 @@ def _blend(mesh: Mesh, shift: Floats) -> Floats:
     """Carry the edges' shifts smoothly into the faces and cells around them."""
     cells = mesh.cells[np.any(shift, axis=1)[mesh.cells].any(axis=1)]
     element = shape_element(mesh.degree)
-    weights = _barycentric(mesh.degree)
+    weights = barycentric_nodes(mesh.degree)
     blend = np.eye(element.dim)
     inner = slice(6 * mesh.degree - 2, None)
     edges = basix.topology(basix.CellType.tetrahedron)[1]
@@ -97,6 +97,6 @@ def _blend(mesh: Mesh, shift: Floats) -> Floats:
     return blended
 
 
-def _barycentric(degree: int) -> Floats:
+def barycentric_nodes(degree: int) -> Floats:
     points = np.asarray(shape_element(degree).points)
     return np.column_stack([1 - points.sum(axis=1), points])

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from packsorb.geometry.column import Floats
+from packsorb.geometry.layers import CELLS_A_FACE
 from packsorb.geometry.packing import Packing, Pattern
 from packsorb.geometry.tetrahedra import Sizes, size_law
 
@@ -14,17 +15,24 @@ _SAMPLES = 1000
 # Fitted to Gmsh's meshes: the cells for each h² of surface and each h³ of fluid, and the extra
 # cells that the flat sides of a small piece of n cells force, over n^(2/3).
 _PER_AREA, _PER_VOLUME, _PER_SIDE = 4.1, 2.9, 3.6
+# The same for faces on the solid: equilateral ones, and extra ones along the cuts, over √n.
+_FACES_PER_AREA, _FACES_PER_CUT = 4 / math.sqrt(3), 4.0
 
 
-def estimate_cells(packing: Packing, sizes: Sizes, use_symmetry: bool) -> int:
-    """The number of cells that ``mesh_packing`` would give, to within about 30%."""
+def estimate_cells(packing: Packing, sizes: Sizes, use_symmetry: bool, layer: bool = False) -> int:
+    """The cells that ``mesh_packing`` would give, with ``add_layer`` or not, within about 30%.
+
+    For the coarsest meshes of a cubic array it can be twice too high.
+    """
     packing = packing.in_units_of(packing.particle_diameter / 2)
     pattern = packing.pattern
     if pattern is None:
-        return round(_free_cells(packing, sizes.for_irregular_beds()))
-    cells = _free_cells(_one_row(packing, pattern), sizes)
+        cells, faces = _free_mesh(packing, sizes.for_irregular_beds())
+        return round(cells + layer * CELLS_A_FACE * faces)
+    cells, faces = _free_mesh(_one_row(packing, pattern), sizes)
     pieces = 2 * pattern.mirrors * (pattern.steps + 2)
     cells += _PER_SIDE * pieces * (cells / pieces) ** (2 / 3)
+    cells += layer * CELLS_A_FACE * (faces + _FACES_PER_CUT * math.sqrt(faces * pieces))
     return round(cells * pattern.cells_across**2 / (2 * pattern.mirrors if use_symmetry else 1))
 
 
@@ -37,8 +45,12 @@ def _one_row(packing: Packing, pattern: Pattern) -> Packing:
     return Packing(column, packing.centres[keep] * [1, 0, 0], radii, radii)
 
 
-def _free_cells(packing: Packing, sizes: Sizes) -> float:
-    """Monte Carlo integrals of the mesher's own size h: 1/h² on the surfaces, and 1/h³ inside."""
+def _free_mesh(packing: Packing, sizes: Sizes) -> tuple[float, float]:
+    """The cells, and the faces on the solid.
+
+    Both come from Monte Carlo integrals of the mesher's own size h: of 1/h² on the surfaces, and of
+    1/h³ inside.
+    """
     column, centres, radii = packing.column, packing.centres, packing.radii
     law, generator = size_law(packing, sizes), np.random.default_rng(0)
 
@@ -57,10 +69,8 @@ def _free_cells(packing: Packing, sizes: Sizes) -> float:
     wall[:, 1:] *= (half / (half - column.wall_distance(inside)))[:, None]
     ends[:, 0] = column.length * (inside[:, 0] > column.length / 2)
     distance, nearest = KDTree(centres).query(inside)
-    surface = (
-        packing.particles * on_grains.mean()
-        + 2 * column.volume / half * np.mean(size(wall) ** -2)
-        + 2 * column.area * np.mean(size(ends) ** -2)
-    )
+    solid = packing.particles * on_grains.mean()
+    solid += 2 * column.volume / half * np.mean(size(wall) ** -2)
+    surface = solid + 2 * column.area * np.mean(size(ends) ** -2)
     fluid = column.volume * np.sum(size(inside[distance > radii[nearest]]) ** -3) / len(inside)
-    return float(_PER_AREA * surface + _PER_VOLUME * fluid)
+    return float(_PER_AREA * surface + _PER_VOLUME * fluid), float(_FACES_PER_AREA * solid)

@@ -89,7 +89,8 @@ def _mesh(case: Case, folder: Path, overwrite: bool) -> dict[str, Any]:
 def _whole_mesh(case: Case, bed: Bed, folder: Path) -> Mesh:
     if bed.packing:
         pore_model.check_fit(case, bed, MPI.COMM_SELF)
-        cells = estimate_cells(bed.packing, pore_model.mesh_sizes(case), False)
+        layer = pore_model.has_layer(case, bed)
+        cells = estimate_cells(bed.packing, pore_model.mesh_sizes(case), False, layer)
         if cells * _MEMORY_A_CELL > (available := available_memory(MPI.COMM_SELF)):
             raise InputError(
                 f"The whole column has about {cells:,} cells. Writing them needs "

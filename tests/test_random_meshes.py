@@ -7,6 +7,7 @@ from packsorb.cases.pore_model import mesh_sizes
 from packsorb.cases.reader import load_case
 from packsorb.geometry.column import Column
 from packsorb.geometry.gaps import open_contacts
+from packsorb.geometry.layers import add_layer
 from packsorb.geometry.mesh import Boundary
 from packsorb.geometry.mesh_size import estimate_cells
 from packsorb.geometry.meshing import mesh_packing
@@ -32,6 +33,9 @@ def check_mesh(packing):
     grains = set(mesh.tags[mesh.tags >= Boundary.GRAIN] - Boundary.GRAIN)
     assert grains == set(range(packing.particles))
     assert estimate_cells(packing, SIZES, True) == pytest.approx(len(mesh.cells), rel=0.3)
+    layered = add_layer(mesh, packing)
+    assert jacobian_bounds(layered).min() > 0
+    assert estimate_cells(packing, SIZES, True, True) == pytest.approx(len(layered.cells), rel=0.3)
 
 
 def test_a_small_bed_of_unequal_spheres_meshes():

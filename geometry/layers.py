@@ -16,8 +16,8 @@ from packsorb.geometry.packing import Packing
 from packsorb.geometry.quality import jacobian_bounds
 
 CELLS_A_FACE = 3
-_DEPTH = 0.3  # over the length of the edges on the surface
-_KEPT = 0.3  # the share of its least Jacobian that a cell keeps as it makes room
+_DEPTH = 0.45  # over the length of the edges on the surface
+_KEPT = 0.2  # the share of its least Jacobian that a cell keeps as it makes room
 _RETREAT, _PASSES = 0.8, 100
 # A prism's tetrahedra: for each vertex, its corner of the base and whether it is lifted. With the
 # corners in ascending order, neighbours cut the side that they share along the same diagonal.

@@ -21,6 +21,9 @@ from packsorb.geometry.errors import InputError
 
 _TIGHTENINGS = (1, 10, 100)
 _STEP, _FINEST = 1.5, 16.0  # of run.refinement
+# Cells in a boundary layer multiply with an area, not a volume. After a smaller step there would be
+# too few more of them to tell refining from remeshing.
+_STEP_WITH_LAYER = 2.0
 _FEWEST_LEVELS = 3
 # Below this many cells a mesh is cheap and owes much to chance, so the default goes further.
 _SMALL_MESH = 10_000
@@ -133,7 +136,9 @@ class Convergence:
         return Estimate(value, mesh.error + time.error + floor + noise, time.values[0], mesh, time)
 
 
-def planned_cases(case: Case, refinements: Sequence[float] | None) -> list[Case]:
+def planned_cases(
+    case: Case, refinements: Sequence[float] | None, layer: bool = False
+) -> list[Case]:
     """The meshes that are sure to be needed. Whatever cannot be refined is refused here."""
     if case.packing.kind == "mesh":
         raise InputError(
@@ -143,7 +148,7 @@ def planned_cases(case: Case, refinements: Sequence[float] | None) -> list[Case]
     if time_tolerance(case) < 1e-9:
         raise InputError("run.time_tolerance must be at least 1e-9, to leave room to tighten it.")
     if refinements is None:
-        refinements = [case.run.refinement * _STEP**k for k in range(_FEWEST_LEVELS)]
+        refinements = [case.run.refinement * _step(layer) ** k for k in range(_FEWEST_LEVELS)]
         if refinements[-1] > _FINEST:
             raise InputError(
                 f"run.refinement = {case.run.refinement:g} leaves no room for two finer meshes. "
@@ -165,9 +170,13 @@ def refine(
     solve: Solve,
     refinements: Sequence[float] | None = None,
     tightenings: Sequence[float] = _TIGHTENINGS,
+    layer: bool = False,
 ) -> Convergence:
-    """Run the case with its time tolerance over each of ``tightenings``, then on each mesh."""
-    levels = [planned.run.refinement for planned in planned_cases(case, refinements)]
+    """Run the case with its time tolerance over each of ``tightenings``, then on each mesh.
+
+    ``layer`` says whether the meshes have thin cells on the solid.
+    """
+    levels = [planned.run.refinement for planned in planned_cases(case, refinements, layer)]
     time_runs = [solve(case)]
     times = time_runs[0].time
     if len(times) < 2:
@@ -197,10 +206,14 @@ def refine(
         else:
             mesh_runs.append(run)
         is_enough = len(mesh_runs) >= _FEWEST_LEVELS and run.summary["cells"] >= _SMALL_MESH
-        if not (levels or refinements or is_enough) and level * _STEP <= _FINEST:
-            levels.append(level * _STEP)
+        if not (levels or refinements or is_enough) and level * _step(layer) <= _FINEST:
+            levels.append(level * _step(layer))
     if len(mesh_runs) < _FEWEST_LEVELS:
         raise InputError(
             "These refinements give fewer than three different meshes. Spread them further apart."
         )
     return Convergence(case, tuple(time_runs), tuple(mesh_runs))
+
+
+def _step(layer: bool) -> float:
+    return _STEP_WITH_LAYER if layer else _STEP

@@ -15,6 +15,7 @@ import numpy as np
 
 from packsorb import launch
 from packsorb.cases.bed_facts import describe_bed
+from packsorb.cases.pore_model import has_layer
 from packsorb.cases.reader import case_to_toml, load_case
 from packsorb.cases.refinement import Convergence, planned_cases, refine
 from packsorb.cases.result import Result
@@ -50,7 +51,8 @@ def converge(
     """Refine the time tolerance and the mesh of a case, and estimate the limits of its results.
 
     ``refinements`` are three or more values of run.refinement. By default they start at the case's
-    own and grow by half, until there are three meshes and the finest has 10,000 cells.
+    own and grow by half, or double if the mesh has boundary layers, until there are three meshes
+    and the finest has 10,000 cells.
     With ``out``, tables and a figure are also written to that folder. Under MPI every rank of
     ``comm``, by default all, makes this call and gets the result.
     """
@@ -59,7 +61,7 @@ def converge(
         raise InputError(f'The model to refine must be "pore" or "homogenized", not {model!r}.')
     loaded = on_root(comm, lambda: load_case(case, overrides))
     levels = None if refinements is None else np.atleast_1d(refinements).tolist()
-    finest = planned_cases(loaded, levels)[-1]
+    planned_cases(loaded, levels)  # to refuse bad levels before anything is built
 
     def solve(case: Case) -> Result:
         tolerance = case.run.time_tolerance or "by default"
@@ -68,13 +70,15 @@ def converge(
 
     folder = None if out is None else Path(out).expanduser()
     with staged_output(folder, _PRODUCTS, overwrite, comm) if folder else nullcontext() as stage:
-        bed = describe_bed(finest, comm, grains=model == "pore")
+        bed = describe_bed(loaded, comm, grains=model == "pore")
+        layer = model == "pore" and has_layer(loaded, bed)
+        finest = planned_cases(loaded, levels, layer)[-1]
         try:
             import_module(f"packsorb.cases.{model}_model").check_fit(finest, bed, comm)
         except InputError as error:
             level = finest.run.refinement
             raise InputError(f"At the finest of the --refinements, {level:g}: {error}") from None
-        study = replace(refine(loaded, solve, levels), folder=folder)
+        study = replace(refine(loaded, solve, levels, layer=layer), folder=folder)
         if stage:
             on_root(comm, lambda: _save(study, stage))
     return study

@@ -56,6 +56,11 @@ def test_the_errors_in_space_and_in_time_are_told_apart_and_both_removed():
         study.estimate(lambda run: run.summary["breakthrough_times"]["95%"])
 
 
+def test_meshes_with_a_layer_are_refined_in_wider_steps():
+    study = refine(packsorb.load_case("cubic-12"), made_up, layer=True)
+    assert [run.case.run.refinement for run in study.mesh_runs] == [1, 2, 4]
+
+
 def test_the_rim_of_the_inlet_widens_the_bar_and_leaves_the_order_alone():
     rim = 2.1409 * 1.8e-5 * 2.26e-3 * 4 / 0.014
     study = refine(packsorb.load_case("cubic-12"), lambda case: made_up(case, rim=rim))

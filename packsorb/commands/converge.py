@@ -26,7 +26,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=_numbers,
         metavar="R1,R2,R3",
         help="three or more values of run.refinement (default: the case's own times 1, 1.5, "
-        "2.25, and on while the mesh has fewer than 10,000 cells)",
+        "2.25, and on while the mesh has fewer than 10,000 cells; 1, 2, 4 with boundary layers)",
     )
     parser.add_argument(
         "--model", choices=("pore", "homogenized"), default="pore", help="(default: pore)"

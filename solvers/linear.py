@@ -11,6 +11,7 @@ import numpy as np
 
 from packsorb.geometry.column import Floats
 from packsorb.geometry.errors import ComputationError
+from packsorb.solvers.smoother import factor_options
 
 type LinearMap = Callable[[Floats], Floats]
 
@@ -73,6 +74,8 @@ class Inverse:
             options = _direct_options(matrix.size[0], matrix.comm.size, definite, bulky)
         else:
             options = _cycle_options(coarse.size[1], matrix.comm.size, definite)
+            if definite:
+                options |= {f"mg_levels_sub_{k}": v for k, v in factor_options(matrix).items()}
             self._solver.setType("mg")
             self._solver.setMGLevels(2)
             self._solver.setMGInterpolation(1, coarse)

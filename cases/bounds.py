@@ -6,5 +6,7 @@ STRAY = 0.02  # how far c may leave its physical range, over that range
 SOLID_VOLUME = 5e-4  # relative
 # Past this mean cell Péclet number at the grains, Lévêque's layer is about one node thick.
 CELL_PECLET = 5.0
+# The grains' edges over the film's thickness. docs/fast-flow.md has the errors on either side.
+EDGE_TO_FILM = 1.5
 # Ergun's inertial term is Re/(86 (1 − φ)) of his viscous one: about 2% at Re = 1.
 REYNOLDS = 1.0

@@ -7,12 +7,10 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-import numpy as np
-
-from packsorb.cases import bounds
 from packsorb.cases.averaged import kinetics_of
 from packsorb.cases.bed import column_of, inlet_velocity
 from packsorb.cases.bed_facts import Bed
+from packsorb.cases.boundary_check import check_boundary_layers
 from packsorb.cases.cache import cached, cached_value
 from packsorb.cases.resources import plan_run
 from packsorb.cases.schema import Case
@@ -20,7 +18,7 @@ from packsorb.cases.spatial import SpatialModel, Stopwatch, refinement_of
 from packsorb.cases.storage import load_keyed, load_mesh, save_keyed, save_mesh
 from packsorb.geometry.column import Floats
 from packsorb.geometry.layers import add_layer
-from packsorb.geometry.mesh import Boundary, Mesh
+from packsorb.geometry.mesh import Mesh
 from packsorb.geometry.mesh_size import estimate_cells
 from packsorb.geometry.meshing import mesh_packing
 from packsorb.geometry.parallel import fail_together, on_root
@@ -126,7 +124,7 @@ def build_model(case: Case, bed: Bed, domain: Domain, watch: Stopwatch) -> Spati
         "flow_solver": "direct" if plan.direct_flow else "iterative",
         "flow_iterations": flow.iterations,
         "transport_solver": "direct" if plan.direct_transport else "iterative",
-        "cell_peclet": _check_layers(case, bed, domain, peclet),
+        **check_boundary_layers(case, bed, domain, peclet, has_layer(case, bed)),
         "estimated_memory_bytes": plan.memory,
     }
     fields = flow.velocity, speed, flow.pressure, pressure_unit
@@ -181,22 +179,3 @@ def _flow(domain: Domain, inlet_area: float, direct: bool) -> stokes.Flow:
     values, iterations = cached("flow", key, compute, save, load, domain.comm)
     velocity, pressure = (as_function(spaces[name], values[name]) for name in spaces)
     return stokes.Flow(velocity, pressure, iterations)
-
-
-def _check_layers(case: Case, bed: Bed, domain: Domain, peclet: Floats) -> float:
-    """The mean Péclet number of the cells on the grains, with a warning if it is too high."""
-    cells = domain.faces(Boundary.GRAIN)[0]
-    total, count = domain.comm.allreduce(np.array([peclet[cells].sum(), len(cells)]))
-    if (mean := float(total / count)) > bounds.CELL_PECLET:
-        if bed.packing is None:
-            remedy = "Give packing.path thinner cells on the grains and the wall"
-        elif has_layer(case, bed):
-            remedy = "Raise run.refinement"
-        else:
-            remedy = 'Set run.boundary_layers = "always", raise run.refinement'
-        _log.warning(
-            "The mesh does not resolve the concentration boundary layers: the cells on the grains "
-            f"have a Péclet number of {mean:.3g}, above {bounds.CELL_PECLET:g}. {remedy}, or "
-            "measure the effect with `packsorb converge`."
-        )
-    return mean

@@ -17,6 +17,7 @@ from packsorb.geometry.errors import InputError
 # Fitted to the peaks that benchmarks/run.py reports; docs/performance.md compares them.
 _BYTES_A_RANK = 250e6
 _FLOW_BYTES, _FLOW_FILL_BYTES = 27e3, 3.0e3
+_WHOLE_MULTIGRID_FLOW_BYTES = 18e3  # with no mirror conditions to eliminate
 _TRANSPORT_BYTES, _TRANSPORT_FILL_BYTES = 16e3, 1.0e3
 # Up to this many cells in a cross-section, factorising is faster than multigrid.
 _DIRECT_FLOW, _DIRECT_TRANSPORT = 70, 100
@@ -39,6 +40,8 @@ def plan_run(case: Case, column: Column, cells: int, copies: int, comm: MPI.Intr
 
     def plan(direct_flow: bool, direct_transport: bool) -> Plan:
         flow = _FLOW_BYTES + direct_flow * _FLOW_FILL_BYTES * across**0.4
+        if copies == 1 and not direct_flow:
+            flow = _WHOLE_MULTIGRID_FLOW_BYTES
         transport = _TRANSPORT_BYTES + direct_transport * _TRANSPORT_FILL_BYTES * across**0.4
         memory = comm.size * _BYTES_A_RANK + cells * max(flow, transport)
         return Plan(direct_flow, direct_transport, int(memory))

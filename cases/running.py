@@ -84,7 +84,7 @@ def run_case(
         checks = main.checks()
         _warn_of_failed_checks(case, main, checks)
         if model != "1d":
-            _warn_of_strays(main)
+            _warn_of_strays(case, main)
 
     curves = tables["breakthrough"]
     summary = {
@@ -175,13 +175,14 @@ def _warn_of_failed_checks(case: Case, curves: Curves, checks: dict[str, Any]) -
         )
 
 
-def _warn_of_strays(curves: Curves) -> None:
+def _warn_of_strays(case: Case, curves: Curves) -> None:
     low, high = concentration_bounds(curves.operation, curves.kinetics, curves.inventory)
     stray = max(low - curves.history.lowest, curves.history.highest - high) / (high or 1)
     if stray > bounds.STRAY:
+        smooth = ', or set run.smoothing = "auto"' * (case.run.smoothing == "none")
         _log.warning(
             f"Somewhere the concentration leaves its physical range by {stray:.1%}, at a front "
-            "that the mesh does not resolve. Raise run.refinement."
+            f"that the mesh does not resolve. Raise run.refinement{smooth}."
         )
 
 

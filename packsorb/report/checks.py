@@ -43,6 +43,9 @@ def run_checks(result: Result) -> Iterator[Check]:
     if summary["model"] == "pore":
         name = "Péclet number of the cells on the grains"
         yield _at_most(name, summary["cell_peclet"], bounds.CELL_PECLET)
+    if "edge_to_film" in summary:
+        name = "width of the cells on the grains, over the film's thickness"
+        yield _at_most(name, summary["edge_to_film"], bounds.EDGE_TO_FILM)
     name, reynolds = "Reynolds number, for creeping flow", summary["dimensionless"]["reynolds"]
     if reynolds is None:
         yield Check(name, "needs fluid.density", f"at most {number(bounds.REYNOLDS)}", None)

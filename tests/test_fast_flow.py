@@ -1,0 +1,71 @@
+"""Fast flows: the run says when its mesh is too coarse, and finer meshes settle."""
+
+import numpy as np
+import pytest
+
+import packsorb
+
+RANDOM = {"packing.kind": "random", "packing.particle_radius": 0.0032, "column.length": 0.016}
+
+
+def first_instant(name, overrides):
+    return packsorb.simulate(name, overrides=overrides | {"run.end_time": 1e-3}).summary
+
+
+def layer_warnings(summary):
+    return [warning for warning in summary["warnings"] if "boundary layers" in warning]
+
+
+def test_thin_cells_do_not_hide_a_coarse_surface():
+    settings = {"fluid.diffusivity": 4.5e-8, "averaged.diffusivity_ratio": 0.87}
+    coarse = first_instant("cubic-12", settings)
+    assert coarse["cell_peclet"] < 5
+    (warning,) = layer_warnings(coarse)
+    assert "film" in warning
+    assert "Raise run.refinement," in warning
+    assert not layer_warnings(first_instant("cubic-12", settings | {"run.refinement": 6}))
+
+
+def test_a_random_bed_is_warned_of_before_its_cell_peclet_number_shows_it():
+    summary = first_instant("layered-10", RANDOM | {"fluid.diffusivity": 1.7e-7})
+    assert summary["cell_peclet"] < 5
+    assert layer_warnings(summary)
+
+
+def test_without_thin_cells_the_warning_names_them():
+    settings = {"fluid.diffusivity": 4.6e-8, "run.boundary_layers": "none"}
+    (warning,) = layer_warnings(first_instant("layered-10", settings))
+    assert 'run.boundary_layers = "always"' in warning
+
+
+def test_two_ranks_agree_with_one_on_thin_cells(packsorb_cli, tmp_path):
+    settings = {
+        "fluid.diffusivity": 1.5e-7,
+        "run.smoothing": "none",
+        "run.solver": "iterative",
+        "run.end_time": 200,
+        "run.output_interval": 20,
+        "run.time_tolerance": 1e-5,
+    }
+    options = [word for key, value in settings.items() for word in ("--set", f"{key}={value}")]
+    options += ["--out", tmp_path / "two", "--no-report"]
+    packsorb_cli("simulate", "layered-10", *options, ranks=2, env={"PACKSORB_CACHE": tmp_path})
+    one = packsorb.simulate("layered-10", overrides=settings)
+    two = packsorb.load_result(tmp_path / "two")
+    assert one.outlet_flux_mean[-1] > 0.01
+    assert two.outlet_flux_mean == pytest.approx(one.outlet_flux_mean, abs=1e-4)
+    for key in ("cell_peclet", "edge_to_film"):
+        assert two.summary[key] == pytest.approx(one.summary[key], rel=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(1800)
+def test_at_peclet_1000_the_outlet_curve_settles_within_its_bounds():
+    study = packsorb.converge("layered-10", overrides={"fluid.diffusivity": 4.6e-8})
+    rows = min(len(run.time) for run in study.mesh_runs)
+    curves = [run.outlet_flux_mean[:rows] for run in study.mesh_runs]
+    first, second = abs(np.diff(curves, axis=0)).max(axis=1)
+    assert second < first / 4
+    assert second < 1e-3
+    for run in study.mesh_runs:
+        assert -0.02 <= run.summary["min_concentration"] < run.summary["max_concentration"] <= 1.02

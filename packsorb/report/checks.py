@@ -32,7 +32,7 @@ def run_checks(result: Result) -> Iterator[Check]:
     lowest, highest = summary["min_concentration"], summary["max_concentration"]
     floor, ceiling = -bounds.STRAY * (top or 1), top + bounds.STRAY * (top or 1)
     yield Check(
-        "concentration anywhere, over the inlet's",
+        "concentration at the mesh's nodes, over the inlet's",
         f"{number(lowest, 2)} to {number(highest, 5)}",
         f"{number(floor)} to {number(ceiling)}",
         floor <= lowest and highest <= ceiling,

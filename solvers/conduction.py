@@ -12,7 +12,7 @@ from packsorb.geometry.column import Floats
 from packsorb.geometry.mesh import Boundary
 from packsorb.solvers.assembly import interpolation, matrix, selection
 from packsorb.solvers.domain import Domain
-from packsorb.solvers.linear import Inverse, product, solve_krylov
+from packsorb.solvers.linear import Inverse, normalise, product, solve_krylov
 
 
 def conductance(domain: Domain) -> float:
@@ -35,10 +35,11 @@ def solve_potential(
         for each in (space, linear)
     )
     inner = stiffness.ptap(free)
+    unit = normalise(inner)
     levels = None if direct else free.transposeMatMult(interpolation(linear, space).matMult(coarse))
     inverse = Inverse(inner, True, levels)
     given = domain.nodes_on(space, Boundary.INLET).astype(float)
-    load = -product(free, True)(product(stiffness)(given))
+    load = -product(free, True)(product(stiffness)(given)) / unit
     found = solve_krylov("cg", product(inner), inverse, load, comm, tolerance)[0]
     inverse.destroy()
     return given + product(free)(found)

@@ -47,6 +47,16 @@ def product(matrix: PETSc.Mat, transposed: bool = False) -> LinearMap:
     return _on_arrays(matrix.mult, right, left)
 
 
+def normalise(matrix: PETSc.Mat) -> float:
+    """Divide a matrix by the typical size of its rows, and return that.
+
+    One in SI units needs this before an ``Inverse``: PETSc takes any pivot below 2e-14 for zero.
+    """
+    unit = float(matrix.norm(PETSc.NormType.FROBENIUS) / np.sqrt(matrix.size[0]))
+    matrix.scale(1 / unit)
+    return unit
+
+
 class Inverse:
     """A⁻¹ from a factorisation or, given the interpolation from a ``coarse`` space, one V-cycle.
 

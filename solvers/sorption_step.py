@@ -20,7 +20,7 @@ import numpy as np
 
 from packsorb.geometry.column import Floats
 from packsorb.solvers.kinetics import Scales, Sips, linearise_step
-from packsorb.solvers.linear import Inverse, LinearMap, product, weighted_gmres
+from packsorb.solvers.linear import Inverse, LinearMap, normalise, product, weighted_gmres
 
 # Shares of the tolerance of a time step.
 _NEWTON_ERROR, _LINEAR_ERROR, _NODE_ERROR, _SITE_ERROR = 0.1, 0.05, 0.5, 0.02
@@ -97,6 +97,7 @@ class SorptionStep:
         self._weighted = system.sampling.duplicate(copy=True)
         self._inverse: Inverse | None = None
         self._jacobian, self._factored_alpha, self._wasted = PETSc.Mat(), math.nan, 0.0
+        self._unit = 1.0  # of the factorised matrix
         self._coupling: PETSc.Mat | None = None
         # A factorisation costs about this many solves.
         rows = system.storage.size[0]
@@ -197,13 +198,12 @@ class SorptionStep:
         while True:
             if fresh:
                 self._factorise(alpha, sink, strays)
-            assert self._inverse is not None
             if fresh and not self.system.coarse:
                 self.solves += 1
-                return self._inverse(residual)
+                return self._precondition(residual)
             most = _GMRES_ITERATIONS * (3 if fresh else 1)
             change, iterations = weighted_gmres(
-                jacobian, self._inverse, residual, weights, largest, self._comm, most
+                jacobian, self._precondition, residual, weights, largest, self._comm, most
             )
             self.solves += iterations + 1
             if fresh:
@@ -218,6 +218,10 @@ class SorptionStep:
         missing = residual.sum() - sink @ self._sample(change)
         missing -= (alpha * self.system.volumes + self.system.outflow) @ change
         return change + self._sum(missing) / (alpha * self._volume + self._flow + self._total(sink))
+
+    def _precondition(self, residual: Floats) -> Floats:
+        assert self._inverse is not None
+        return self._inverse(residual / self._unit)
 
     def _factorise(self, alpha: float, sink: Floats, strays: Floats | None) -> None:
         system, subset = self.system, PETSc.Mat.Structure.SUBSET
@@ -234,6 +238,7 @@ class SorptionStep:
         jacobian.axpy(1, system.transport, PETSc.Mat.Structure.SAME)
         jacobian.axpy(alpha, system.storage, subset)
         jacobian.axpy(1, self._coupling, subset)
+        self._unit = normalise(jacobian)
         if self._inverse is None:
             self._inverse = Inverse(jacobian, False, system.coarse, bulky=True)
         else:

@@ -42,6 +42,7 @@ def draw_mesh(path: Path, surfaces: Path, bed: Bed, jacobians: Floats, shapes: F
     for picture in pictures:
         show_picture(axes["V"], picture, "equal")
         axes["V"].set(xlabel="x (mm)", ylabel="y (mm)", title="the mesh on the first grains")
+        axes["V"].ticklabel_format(scilimits=(-2, 5))  # or the labels of a fine bed collide
         axes["V"].tick_params(direction="out", top=False, right=False)
     for name, values, label in (
         ("S", shapes, "shape quality (1 is regular)"),

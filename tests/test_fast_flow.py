@@ -17,13 +17,13 @@ def layer_warnings(summary):
 
 
 def test_thin_cells_do_not_hide_a_coarse_surface():
-    settings = {"fluid.diffusivity": 4.5e-8, "averaged.diffusivity_ratio": 0.87}
+    settings = {"fluid.diffusivity": 3e-7, "averaged.diffusivity_ratio": 0.87}
     coarse = first_instant("cubic-12", settings)
     assert coarse["cell_peclet"] < 5
     (warning,) = layer_warnings(coarse)
     assert "film" in warning
     assert "Raise run.refinement," in warning
-    assert not layer_warnings(first_instant("cubic-12", settings | {"run.refinement": 6}))
+    assert not layer_warnings(first_instant("cubic-12", settings | {"run.refinement": 3}))
 
 
 def test_a_random_bed_is_warned_of_before_its_cell_peclet_number_shows_it():

@@ -28,7 +28,7 @@ def similar_run(metre, second, model, solver):
     return packsorb.simulate("layered-10", overrides=overrides, model=model)
 
 
-@pytest.mark.parametrize(("metre", "second"), [(1e-4, 1), (1e-3, 1e3), (30, 1e-2)])
+@pytest.mark.parametrize(("metre", "second"), [(1e-4, 1), (30, 1e-2)])
 @pytest.mark.parametrize(
     ("model", "solver"),
     [

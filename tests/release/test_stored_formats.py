@@ -5,11 +5,12 @@ import logging
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import packsorb
 
-STORED = Path(__file__).parent / "data"
+STORED = Path(__file__).parents[1] / "data"
 
 
 @pytest.fixture
@@ -50,6 +51,42 @@ def test_a_checkpoint_of_version_1_goes_on(unfinished, caplog):
     assert "Going on from" in caplog.text
     assert result.summary["gap_to_1d"] < 1e-3 and result.summary["mass_balance_error"] < 1e-8
     assert result.tables["breakthrough"]["outlet_flux_mean"][-1] > 0.5
+
+
+@pytest.mark.parametrize("ranks", [None, 2])
+def test_a_pore_scale_checkpoint_of_version_1_ends_as_it_did_then(tmp_path, packsorb_cli, ranks):
+    """Two ranks saved it between two changes of feed, after the first of two snapshots."""
+    out = shutil.copytree(STORED / "unfinished-v1", tmp_path / "out")
+    arguments = out / "checkpoint/case.toml", "--out", out, "--resume", "--no-report"
+    assert "Going on from t = 55.2" in packsorb_cli("simulate", *arguments, ranks=ranks).stderr
+    result, then = (
+        packsorb.load_result(out),
+        np.genfromtxt(out / "as-finished.csv", None, "#", ",", names=True),
+    )
+    for name in then.dtype.names:
+        assert result.tables["breakthrough"][name] == pytest.approx(then[name], abs=1e-5)
+    assert result.summary["snapshot_times"] == [10, 150]
+    assert result.summary["mass_balance_error"] < 1e-10
+    first = result.tables["axial_profiles"]["time_s"] == 10
+    assert np.all(np.diff(result.tables["axial_profiles"]["concentration_mol_per_m3"][first]) < 0)
+
+
+def test_a_1d_result_of_version_1_is_drawn_and_counts_as_finished(tmp_path, caplog):
+    caplog.set_level(logging.INFO, "packsorb")
+    folder = shutil.copytree(STORED / "result-1d-v1", tmp_path / "out")
+    result = packsorb.simulate(folder / "case.toml", folder, model="1d", resume=True)
+    assert "already finished" in caplog.text and result.summary["warnings"] == []
+    assert "1,182 s" in (folder / "report.html").read_text()
+
+
+def test_a_sweep_of_version_1_keeps_its_points(tmp_path, caplog):
+    caplog.set_level(logging.INFO, "packsorb")
+    folder = shutil.copytree(STORED / "sweep-v1", tmp_path / "sweep")
+    keys = {"run.end_time": 2000, "run.output_interval": 1000, "run.snapshot_times": [1000]}
+    vary = {"adsorbent.capacity": [4, 5, 6]}
+    done = packsorb.sweep("cubic-12", vary, folder, overrides=keys, model="1d")
+    assert "2 of the 3 points are already done" in caplog.text
+    assert done.table["t50_s"][:2] == pytest.approx([959.47, 1188.1], abs=0.06)
 
 
 def test_newer_formats_are_refused(result_folder, unfinished):

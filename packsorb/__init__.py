@@ -12,20 +12,20 @@ from packsorb.launch import prepare_environment
 prepare_environment()
 
 _HOMES = {
-    "simulate": "simulation",
-    "sweep": "sweeping",
-    "converge": "convergence",
-    "reproduce": "reproduction",
-    "fit": "fitting",
-    "solve_cell": "cells",
-    "mesh": "mesh_folder",
+    "simulate": "api.simulation",
+    "sweep": "api.sweeping",
+    "converge": "api.convergence",
+    "reproduce": "api.reproduction",
+    "fit": "api.fitting",
+    "solve_cell": "api.cells",
+    "mesh": "api.mesh_folder",
     "write_report": "report",
-    "load_case": "cases.reader",
-    "load_result": "result_files",
-    "Result": "cases.result",
-    "CellResult": "homogenization.cell_accuracy",
-    "InputError": "geometry.errors",
-    "ComputationError": "geometry.errors",
+    "load_case": "cases.definition.reader",
+    "load_result": "output.result_files",
+    "Result": "cases.transient.result",
+    "CellResult": "homogenization.closures.cell_accuracy",
+    "InputError": "base.errors",
+    "ComputationError": "base.errors",
 }
 __all__ = list(_HOMES)
 

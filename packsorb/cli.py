@@ -16,7 +16,8 @@ from io import StringIO, TextIOWrapper
 from typing import TYPE_CHECKING, NamedTuple
 
 from packsorb import launch
-from packsorb.geometry.errors import ComputationError, InputError
+from packsorb.base.errors import ComputationError, InputError
+from packsorb.base.log import log
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -35,8 +36,6 @@ _COMMANDS = (
     "doctor",
 )
 _PATIENCE = 5.0  # seconds for which a failed rank waits for the others to fail as well
-
-_log = logging.getLogger("packsorb")
 
 
 class _Outcome(NamedTuple):
@@ -126,7 +125,7 @@ def _provide_ranks(ranks: int, arguments: Sequence[str]) -> None:
             "To use several machines, start packsorb with mpirun or srun."
         )
     if ranks > cores:
-        _log.warning("%d ranks on %d cores are slower than %d", ranks, cores, cores)
+        log.warning("%d ranks on %d cores are slower than %d", ranks, cores, cores)
     launch.restart_on_ranks(ranks, arguments)
 
 
@@ -180,9 +179,9 @@ def _direct_output(speaks: bool) -> None:
     """Send progress to stderr and results to stdout, from one rank only."""
     handler = logging.StreamHandler() if speaks else logging.NullHandler()
     handler.setFormatter(_Formatter())
-    _log.handlers = [handler]
-    _log.setLevel(logging.INFO)
-    _log.propagate = False
+    log.handlers = [handler]
+    log.setLevel(logging.INFO)
+    log.propagate = False
     if not speaks:
         _discard_stdout()
     elif isinstance(sys.stdout, TextIOWrapper):

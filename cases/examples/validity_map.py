@@ -18,10 +18,10 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 import packsorb
-from packsorb.cases.storage import write_text
-from packsorb.cases.validity import FORMAT_VERSION, VARIANTS
-from packsorb.plotting import save_figure
-from packsorb.validity_figure import draw_map
+from packsorb.base.files import write_text
+from packsorb.cases.runs.validity import FORMAT_VERSION, VARIANTS
+from packsorb.figures.plotting import save_figure
+from packsorb.figures.validity_figure import draw_map
 
 PECLET = (0.1, 1.0, 6.0, 40.0, 300.0)
 DAMKOHLER = (0.1, 10.0, 1000.0)

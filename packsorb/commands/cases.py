@@ -8,7 +8,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from packsorb.cases.reader import builtin_names, builtin_text
+    from packsorb.cases.definition.reader import builtin_names, builtin_text
 
     if args.name is not None:
         print(builtin_text(args.name), end="")

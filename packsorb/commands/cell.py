@@ -50,7 +50,7 @@ def run(args: Namespace) -> None:
 
     comm = launch.world()
 
-    from packsorb.cells import solve_cell, summarize_cell
+    from packsorb.api.cells import solve_cell, summarize_cell
 
     result = solve_cell(
         args.lattice,

@@ -10,10 +10,10 @@ from packsorb.commands import (
     add_output_arguments,
     add_ranks_argument,
 )
-from packsorb.error_bars import with_bar
+from packsorb.figures.error_bars import with_bar
 
 if TYPE_CHECKING:
-    from packsorb.cases.refinement import Convergence
+    from packsorb.cases.studies.refinement import Convergence
 
 _HEADINGS = ("", "unit", "estimate", "as run", "order in h", "order in time")
 
@@ -35,7 +35,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from packsorb.convergence import converge, summary_rows
+    from packsorb.api.convergence import converge, summary_rows
 
     study = converge(
         args.case,
@@ -75,7 +75,7 @@ def _cells(row: dict[str, Any]) -> tuple[str, ...]:
 
 
 def _remarks(study: Convergence) -> list[str]:
-    from packsorb.cases.extrapolation import STALLED
+    from packsorb.cases.studies.extrapolation import STALLED
 
     cells = ", ".join(str(run.summary["cells"]) for run in study.mesh_runs)
     steps = ", ".join(str(run.summary["time_steps"]) for run in study.time_runs)

@@ -9,6 +9,7 @@ may be far off. DIR gets fit.json, fit.csv, a plot with residuals, and the case 
 
 from argparse import ArgumentParser, Namespace
 
+from packsorb.base.log import log
 from packsorb.commands import add_case_arguments, add_output_arguments, case_from
 
 _FILE_OPTIONS = {
@@ -47,10 +48,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    import logging
-
-    from packsorb.fit_files import fit_json, fit_text
-    from packsorb.fitting import fit
+    from packsorb.api.fitting import fit
+    from packsorb.output.fit_files import fit_json, fit_text
 
     found = fit(
         case_from(args),
@@ -63,4 +62,4 @@ def run(args: Namespace) -> None:
     )
     print(fit_json(found) if args.json else fit_text(found))
     for verdict in found.verdicts if args.json else ():
-        logging.getLogger("packsorb").warning("%s", verdict)
+        log.warning("%s", verdict)

@@ -15,7 +15,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from packsorb.mesh_folder import mesh
+    from packsorb.api.mesh_folder import mesh
 
     facts = mesh(args.case, args.out, overrides=dict(args.overrides), overwrite=args.overwrite)
     shape, error = facts["shape_quality"], facts["solid_volume_error"]

@@ -1,12 +1,10 @@
 """Draw the report of a result folder again, without solving."""
 
-import logging
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from packsorb.geometry.errors import InputError
-
-_log = logging.getLogger("packsorb")
+from packsorb.base.errors import InputError
+from packsorb.base.log import log
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -21,15 +19,15 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     from packsorb import launch
-    from packsorb.geometry.parallel import on_root
+    from packsorb.base.parallel import on_root
 
     folder, picture = args.folder.expanduser(), args.picture
     on_root(launch.world(), lambda: _draw_picture(folder, picture) if picture else _redraw(folder))
 
 
 def _draw_picture(folder: Path, path: Path) -> None:
+    from packsorb.output.result_files import load_result
     from packsorb.report.overview import draw_overview
-    from packsorb.result_files import load_result
 
     draw_overview(load_result(folder), folder, path)
     print(path)
@@ -38,13 +36,13 @@ def _draw_picture(folder: Path, path: Path) -> None:
 def _redraw(folder: Path) -> None:
     from jinja2 import UndefinedError
 
+    from packsorb.output.result_files import load_result
     from packsorb.report.document import write_document
-    from packsorb.result_files import load_result
 
     try:
         warnings = write_document(load_result(folder), folder)
     except (KeyError, TypeError, UndefinedError) as error:
         raise InputError(f"The result in {folder} is damaged: {error!r}") from error
     for warning in warnings:
-        _log.warning(warning)
+        log.warning(warning)
     print(folder / "report.html")

@@ -17,7 +17,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from packsorb.reproduction import reproduce
+    from packsorb.api.reproduction import reproduce
 
     done = reproduce(args.out, quick=args.quick, overwrite=args.overwrite)
     print(fill(done.answer, 100), f"Page: {done.page}", sep="\n")

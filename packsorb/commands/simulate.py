@@ -16,7 +16,7 @@ from packsorb.commands import (
 )
 
 if TYPE_CHECKING:
-    from packsorb.cases.result import Result
+    from packsorb.cases.transient.result import Result
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -42,7 +42,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     from packsorb import launch
-    from packsorb.geometry.parallel import on_root
+    from packsorb.base.parallel import on_root
 
     comm = launch.world()
     case = on_root(comm, lambda: case_from(args))
@@ -50,7 +50,7 @@ def run(args: Namespace) -> None:
         comm, lambda: _default_folder(case.name, args.resume or args.overwrite)
     )
 
-    from packsorb.simulation import simulate
+    from packsorb.api.simulation import simulate
 
     result = simulate(
         case,

@@ -10,13 +10,13 @@ import math
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
+from packsorb.base.errors import ComputationError, InputError
 from packsorb.commands import (
     add_case_arguments,
     add_output_arguments,
     add_ranks_argument,
     assignment,
 )
-from packsorb.geometry.errors import ComputationError, InputError
 
 _SHOWN = ("particle_peclet", "pressure_drop_pa", "t5_s", "t50_s", "t95_s", "gap_to_1d")
 
@@ -51,7 +51,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     vary = _variation(args.lists)
 
-    from packsorb.sweeping import PLOT, TABLE, sweep
+    from packsorb.api.sweeping import PLOT, TABLE, sweep
 
     settings = {"overrides": dict(args.overrides), "model": args.model}
     done = sweep(args.case, vary, args.out, overwrite=args.overwrite, **settings)
@@ -70,7 +70,7 @@ def run(args: Namespace) -> None:
 
 
 def _variation(lists: list[tuple[bool, str, str]]) -> dict[Any, list[tuple[str, ...]]]:
-    from packsorb.cases.sweep_points import check_distinct, split_values
+    from packsorb.cases.studies.sweep_points import check_distinct, split_values
 
     check_distinct([key for _, key, _ in lists])
     groups: list[dict[str, list[str]]] = []

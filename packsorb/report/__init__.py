@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from packsorb.geometry.errors import InputError
+from packsorb.base.errors import InputError
 
 if TYPE_CHECKING:
-    from packsorb.cases.result import Result
+    from packsorb.cases.transient.result import Result
 
 
 def write_report(result: Result) -> list[str]:

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from packsorb.cases import bounds
-from packsorb.cases.averaged import kinetics_of, operation_of
-from packsorb.cases.result import Result
+from packsorb.cases.models.averaged import kinetics_of, operation_of
+from packsorb.cases.setup import check_limits
+from packsorb.cases.transient.result import Result
 from packsorb.report.page import number, percent
-from packsorb.solvers.operation import Inventory, Operation, concentration_bounds
+from packsorb.solvers.stepping.operation import Inventory, Operation, concentration_bounds
 
 
 @dataclass(frozen=True)
@@ -27,10 +27,10 @@ def run_checks(result: Result) -> Iterator[Check]:
     operation = operation_of(case, inventory, kinetics)
     top = concentration_bounds(operation, kinetics, inventory)[1] / case.fluid.inlet_concentration
 
-    yield _at_most("mass balance error", summary["mass_balance_error"], bounds.MASS_BALANCE)
+    yield _at_most("mass balance error", summary["mass_balance_error"], check_limits.MASS_BALANCE)
     yield _first_moment(result, operation)
     lowest, highest = summary["min_concentration"], summary["max_concentration"]
-    floor, ceiling = -bounds.STRAY * (top or 1), top + bounds.STRAY * (top or 1)
+    floor, ceiling = -check_limits.STRAY * (top or 1), top + check_limits.STRAY * (top or 1)
     yield Check(
         "concentration at the mesh's nodes, over the inlet's",
         f"{number(lowest, 2)} to {number(highest, 5)}",
@@ -39,29 +39,31 @@ def run_checks(result: Result) -> Iterator[Check]:
     )
     if summary["model"] == "pore" and case.packing.kind != "mesh":
         error = (1 - summary["mesh_porosity"]) / (1 - summary["porosity"]) - 1
-        yield _within("the mesh's solid volume, against the exact one", error, bounds.SOLID_VOLUME)
+        yield _within(
+            "the mesh's solid volume, against the exact one", error, check_limits.SOLID_VOLUME
+        )
     if summary["model"] == "pore":
         name = "Péclet number of the cells on the grains"
-        yield _at_most(name, summary["cell_peclet"], bounds.CELL_PECLET)
+        yield _at_most(name, summary["cell_peclet"], check_limits.CELL_PECLET)
     if "edge_to_film" in summary:
         name = "width of the cells on the grains, over the film's thickness"
-        yield _at_most(name, summary["edge_to_film"], bounds.EDGE_TO_FILM)
+        yield _at_most(name, summary["edge_to_film"], check_limits.EDGE_TO_FILM)
     name, reynolds = "Reynolds number, for creeping flow", summary["dimensionless"]["reynolds"]
     if reynolds is None:
-        yield Check(name, "needs fluid.density", f"at most {number(bounds.REYNOLDS)}", None)
+        yield Check(name, "needs fluid.density", f"at most {number(check_limits.REYNOLDS)}", None)
     else:
-        yield _at_most(name, reynolds, bounds.REYNOLDS)
+        yield _at_most(name, reynolds, check_limits.REYNOLDS)
 
 
 def _first_moment(result: Result, operation: Operation) -> Check:
     name = "first moment of the outlet curve, against its exact value"
     moment, exact = result.summary["first_moment"], result.summary["first_moment_exact"]
-    bound = f"within {percent(bounds.FIRST_MOMENT)}"
+    bound = f"within {percent(check_limits.FIRST_MOMENT)}"
     if exact is None:
         return Check(name, "needs a run to equilibrium", bound, None)
     if not exact or len(operation.feed) > 1 or operation.initial_loading > 0:
         return Check(name, "needs one feed into a clean bed", bound, None)
-    return _within(name, moment / exact - 1, bounds.FIRST_MOMENT)
+    return _within(name, moment / exact - 1, check_limits.FIRST_MOMENT)
 
 
 def _at_most(name: str, value: float, bound: float) -> Check:

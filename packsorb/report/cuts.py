@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from packsorb.cases.fields import TETRAHEDRON, TRIANGLE
-from packsorb.geometry.column import Floats, Integers
-from packsorb.geometry.mesh import Mesh
-from packsorb.geometry.slicing import basis_values, slice_mesh
+from packsorb.base.arrays import Floats, Integers
+from packsorb.cases.transient.fields import TETRAHEDRON, TRIANGLE
+from packsorb.geometry.meshes.mesh import Mesh
+from packsorb.geometry.meshes.slicing import basis_values, slice_mesh
 from packsorb.report.pieces import Patches, Piece, read_pieces, subdivision, triangle_basis
 from packsorb.report.scenes import Extent
 

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from packsorb.cases.reader import case_to_toml
-from packsorb.cases.result import Result
-from packsorb.geometry.errors import ComputationError
-from packsorb.plotting import data_uri, styled
+from packsorb.base.errors import ComputationError
+from packsorb.cases.definition.reader import case_to_toml
+from packsorb.cases.transient.result import Result
+from packsorb.figures.plotting import data_uri, styled
 from packsorb.report import plots, views
 from packsorb.report.checks import run_checks
 from packsorb.report.cuts import cross_section, lengthwise_cut

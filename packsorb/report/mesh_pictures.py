@@ -1,22 +1,21 @@
 """Pictures of a packing and of its mesh. One that cannot be rendered is a warning, not an error."""
 
-import logging
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from packsorb.cases.bed_facts import Bed
-from packsorb.geometry.column import Column, Floats
-from packsorb.geometry.errors import ComputationError
-from packsorb.plotting import BLUE, save_figure, styled
+from packsorb.base.arrays import Floats
+from packsorb.base.errors import ComputationError
+from packsorb.base.log import log
+from packsorb.cases.setup.bed_facts import Bed
+from packsorb.figures.plotting import BLUE, save_figure, styled
+from packsorb.geometry.packings.column import Column
 from packsorb.report.panels import WIDTH, show_picture
 from packsorb.report.scenes import Picture, Scene, Spheres, Surface, render
 from packsorb.report.views import packing_figure, packing_scenes
 
 _CLOSE_UP = 10, 3.5  # grain diameters along the column and across it
-
-_log = logging.getLogger("packsorb")
 
 
 @styled()
@@ -58,5 +57,5 @@ def _rendered(scenes: list[Scene], loss: str) -> list[Picture]:
     try:
         return render(scenes)
     except ComputationError as error:
-        _log.warning(f"{loss}: {error}.")
+        log.warning(f"{loss}: {error}.")
         return []

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from packsorb.cases.result import Result
-from packsorb.cases.storage import whole_file
-from packsorb.geometry.errors import InputError
-from packsorb.plotting import styled
+from packsorb.base.errors import InputError
+from packsorb.base.files import whole_file
+from packsorb.cases.transient.result import Result
+from packsorb.figures.plotting import styled
 from packsorb.report import plots, views
 from packsorb.report.cuts import lengthwise_cut
 from packsorb.report.panels import WIDTH, label_panel, new_panels, show_field, show_picture

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from packsorb.cases.result import Result
-from packsorb.plotting import BLACK, BLUE, GREEN, GREY, PALETTE, VERMILION, new_figure
+from packsorb.cases.transient.result import Result
+from packsorb.figures.plotting import BLACK, BLUE, GREEN, GREY, PALETTE, VERMILION, new_figure
 from packsorb.report.page import number
 from packsorb.report.panels import WIDTH
 

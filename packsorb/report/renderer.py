@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 import pyvista
 
-from packsorb.geometry.column import Column, Floats
-from packsorb.geometry.errors import ComputationError
-from packsorb.geometry.mesh import Boundary
+from packsorb.base.arrays import Floats
+from packsorb.base.errors import ComputationError
+from packsorb.geometry.meshes.mesh import Boundary
+from packsorb.geometry.packings.column import Column
 from packsorb.report.pieces import Patches, read_pieces, subdivision, triangle_basis
 from packsorb.report.scenes import Extent, Picture, Scene, Spheres, Surface, View
 

@@ -16,8 +16,9 @@ from typing import Literal
 
 import numpy as np
 
-from packsorb.geometry.column import Column, Floats
-from packsorb.geometry.errors import ComputationError
+from packsorb.base.arrays import Floats
+from packsorb.base.errors import ComputationError
+from packsorb.geometry.packings.column import Column
 
 _TIMEOUT = 300  # seconds
 _MPI_VARIABLES = ("OMPI_", "PMI_", "PMIX_", "HYDRA_", "HYDI_", "MPI_", "SLURM_", "PACKSORB_RANKS")

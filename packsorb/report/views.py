@@ -7,9 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from packsorb.cases.result import Result
-from packsorb.geometry.column import Column, Floats
-from packsorb.plotting import new_figure
+from packsorb.base.arrays import Floats
+from packsorb.cases.transient.result import Result
+from packsorb.figures.plotting import new_figure
+from packsorb.geometry.packings.column import Column
 from packsorb.report import panels
 from packsorb.report.cuts import Cut
 from packsorb.report.panels import WIDTH, label_panel, limits_of, new_panels, show_field

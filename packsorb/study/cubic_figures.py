@@ -6,12 +6,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.ticker import NullLocator
 
-from packsorb.cases import paper
-from packsorb.cases.result import Result
-from packsorb.cases.study import Study, moment_error
-from packsorb.cases.study_findings import corrected
-from packsorb.geometry.column import Floats
-from packsorb.plotting import BLACK, BLUE, GREEN, GREY, ORANGE, VERMILION, new_figure
+from packsorb.base.arrays import Floats
+from packsorb.cases.studies.reproduction import paper
+from packsorb.cases.studies.reproduction.findings import corrected
+from packsorb.cases.studies.reproduction.study import Study, moment_error
+from packsorb.cases.transient.result import Result
+from packsorb.figures.plotting import BLACK, BLUE, GREEN, GREY, ORANGE, VERMILION, new_figure
 from packsorb.study.blocks import WIDTH, Drawing, columns
 from packsorb.study.layered_figures import OUTLET, finish
 

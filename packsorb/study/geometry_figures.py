@@ -9,9 +9,9 @@ from matplotlib.collections import PatchCollection
 from matplotlib.colors import to_rgb
 from matplotlib.patches import Circle, Rectangle
 
-from packsorb.cases.result import Result
-from packsorb.geometry.column import Floats
-from packsorb.plotting import BLACK, GREEN, GREY, ORANGE, new_figure
+from packsorb.base.arrays import Floats
+from packsorb.cases.transient.result import Result
+from packsorb.figures.plotting import BLACK, GREEN, GREY, ORANGE, new_figure
 from packsorb.study.blocks import WIDTH, Drawing
 
 # The rows are rightward, upward and toward the eye.

@@ -3,12 +3,12 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from packsorb.cases import paper
-from packsorb.cases.result import Result
-from packsorb.cases.study import Study
-from packsorb.cases.study_findings import profile
-from packsorb.geometry.column import Floats
-from packsorb.plotting import BLACK, GREY, PALETTE, new_figure
+from packsorb.base.arrays import Floats
+from packsorb.cases.studies.reproduction import paper
+from packsorb.cases.studies.reproduction.findings import profile
+from packsorb.cases.studies.reproduction.study import Study
+from packsorb.cases.transient.result import Result
+from packsorb.figures.plotting import BLACK, GREY, PALETTE, new_figure
 from packsorb.report import panels, views
 from packsorb.report.cuts import Cut
 from packsorb.study.blocks import WIDTH, Drawing

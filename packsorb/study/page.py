@@ -4,12 +4,12 @@ import base64
 from collections.abc import Iterator
 from pathlib import Path
 
-from packsorb.cases.result import Result
-from packsorb.cases.storage import write_text
-from packsorb.cases.study import Study
-from packsorb.plotting import save_figure, styled
+from packsorb.base.files import write_text
+from packsorb.cases.studies.reproduction.study import Study
+from packsorb.cases.transient.result import Result
+from packsorb.figures.plotting import save_figure, styled
+from packsorb.output.result_files import write_table
 from packsorb.report.page import write_page
-from packsorb.result_files import write_table
 from packsorb.study import paper_sections, question_sections
 from packsorb.study.blocks import Block, Heading, Plate, Text, columns, markdown
 

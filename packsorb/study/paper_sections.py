@@ -4,12 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from packsorb.cases import paper
-from packsorb.cases import study_findings as findings
-from packsorb.cases.study import Study, moment_error
-from packsorb.cases.study_findings import Comparison, distance
-from packsorb.error_bars import with_bar
-from packsorb.homogenization.closed_forms import rayleigh_ratio
+from packsorb.cases.studies.reproduction import findings, paper
+from packsorb.cases.studies.reproduction.findings import Comparison, distance
+from packsorb.cases.studies.reproduction.study import Study, moment_error
+from packsorb.figures.error_bars import with_bar
+from packsorb.homogenization.closures.closed_forms import rayleigh_ratio
 from packsorb.report.cuts import lengthwise_cut
 from packsorb.report.page import number, percent
 from packsorb.study import cubic_figures, geometry_figures, layered_figures

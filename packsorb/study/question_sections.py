@@ -9,12 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from packsorb.cases import paper
-from packsorb.cases import study_findings as findings
-from packsorb.cases.extrapolation import largest
-from packsorb.cases.result import Result
-from packsorb.cases.study import Study, moment_error
-from packsorb.error_bars import with_bar
+from packsorb.cases.studies.extrapolation import largest
+from packsorb.cases.studies.reproduction import findings, paper
+from packsorb.cases.studies.reproduction.study import Study, moment_error
+from packsorb.cases.transient.result import Result
+from packsorb.figures.error_bars import with_bar
 from packsorb.report.page import number, percent
 from packsorb.study import cubic_figures
 from packsorb.study.blocks import Block, Heading, Plate, Table, Text

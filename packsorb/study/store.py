@@ -1,6 +1,5 @@
 """The runs of a study, each kept once it is finished."""
 
-import logging
 import shutil
 from dataclasses import dataclass, field
 from importlib.metadata import version
@@ -8,17 +7,16 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from packsorb.cases.fields import Grid
-from packsorb.cases.result import Result
-from packsorb.cases.running import run_case
-from packsorb.cases.schema import Case
-from packsorb.geometry.errors import InputError
-from packsorb.geometry.hashing import digest
-from packsorb.geometry.parallel import on_root
-from packsorb.result_files import load_result, save_result
-from packsorb.vtu import write_grid
-
-_log = logging.getLogger("packsorb")
+from packsorb.base.errors import InputError
+from packsorb.base.hashing import digest
+from packsorb.base.log import log
+from packsorb.base.parallel import on_root
+from packsorb.cases.definition.schema import Case
+from packsorb.cases.runs.running import run_case
+from packsorb.cases.transient.fields import Grid
+from packsorb.cases.transient.result import Result
+from packsorb.output.result_files import load_result, save_result
+from packsorb.output.vtu import write_grid
 
 
 @dataclass
@@ -35,7 +33,7 @@ class Store:
         if name not in self.used:
             folder = self.folder / name
             found = on_root(self.comm, lambda: _stored(folder, case))
-            _log.info("Run %d: %s%s", len(self.used) + 1, name, ", already done" * bool(found))
+            log.info("Run %d: %s%s", len(self.used) + 1, name, ", already done" * bool(found))
             self.used[name] = found or self._run(folder, case, model)
         return self.used[name]
 

@@ -1,0 +1,204 @@
+"""A case: every key of the case file, declared once with its unit, range and default.
+
+All values are SI. `reader.load_case` makes, checks and varies cases.
+"""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import ClassVar, Literal
+
+from packsorb.base.keys import File, Number, RateConstant, Row, Timeline, Whole, Word, key
+from packsorb.base.limits import MAX_SPHERES
+
+FORMAT_VERSION = 1
+
+_LENGTH = Number("m", 1e-10, 1e4)
+_FILE_UNIT = Number("m", 1e-12, 1e4)
+_COORDINATE = Number("", -Number.high)
+_TIME = Number("s", 0)
+_CONCENTRATION = Number("mol/m^3", 0)
+_POROSITY = Number("", 0.001, 0.999)
+_ORDER = Number("", 0.01, 10)
+_COUNT = Whole(1, MAX_SPHERES)
+_SHRINK = Number("", 0, 0.5)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ColumnSize:
+    """None stands for what a packing file or a mesh supplies."""
+
+    shape: Literal["cylinder", "square"] | None = key(Word(("cylinder", "square")), None)
+    length: float | None = key(_LENGTH, None)
+    radius: float | None = key(_LENGTH, None)
+    side: float | None = key(_LENGTH, None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LayeredPacking:
+    kind: ClassVar[Literal["layered"]] = "layered"
+    per_layer: int = key(_COUNT)
+    layers: int = key(_COUNT)
+    particle_radius: float = key(_LENGTH)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CubicPacking:
+    kind: ClassVar[Literal["cubic"]] = "cubic"
+    cells_across: int = key(_COUNT)
+    porosity: float = key(_POROSITY)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RandomPacking:
+    """``size_spread`` is the standard deviation of the radii over their mean."""
+
+    kind: ClassVar[Literal["random"]] = "random"
+    particle_radius: float = key(_LENGTH)
+    seed: int = key(Whole(0, 2**53 - 1), 0)
+    count: int | None = key(_COUNT, None)
+    size_spread: float = key(Number("", 0, 0.4), 0.0)
+    shrink: float | None = key(_SHRINK, None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FilePacking:
+    """``unit`` is one file unit, by default the header's or 1 m. ``crop`` is in file units."""
+
+    kind: ClassVar[Literal["file"]] = "file"
+    path: Path = key(File())  # noqa: RUF009
+    unit: float | None = key(_FILE_UNIT, None)
+    axis: Literal["x", "y", "z"] | None = key(Word(("x", "y", "z")), None)
+    particle_radius: float | None = key(_LENGTH, None)
+    crop: tuple[float, float] | None = key(
+        Row((_COORDINATE, _COORDINATE), "[from, to], two bare numbers in file units"), None
+    )
+    shrink: float | None = key(_SHRINK, None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeshPacking:
+    kind: ClassVar[Literal["mesh"]] = "mesh"
+    path: Path = key(File())  # noqa: RUF009
+    unit: float = key(_FILE_UNIT, 1.0)
+
+
+type AnyPacking = LayeredPacking | CubicPacking | RandomPacking | FilePacking | MeshPacking
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fluid:
+    """Exactly one of ``inlet_velocity`` (superficial) and ``flow_rate`` is set."""
+
+    inlet_velocity: float | None = key(Number("m/s"), None)
+    flow_rate: float | None = key(Number("m^3/s"), None)
+    inlet_concentration: float = key(Number("mol/m^3"))
+    diffusivity: float = key(Number("m^2/s"))
+    viscosity: float = key(Number("Pa s"))
+    density: float | None = key(Number("kg/m^3"), None)
+    molar_mass: float | None = key(Number("kg/mol", 1e-4, 1e6), None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Adsorbent:
+    """∂q/∂t = adsorption_rate c^m (capacity − q)^n − desorption_rate q^n."""
+
+    density: float = key(Number("kg/m^3"))
+    capacity: float = key(Number("mol/kg"))
+    adsorption_rate: float = key(RateConstant(adsorption=True))
+    desorption_rate: float = key(RateConstant(low=0))
+    m: float = key(_ORDER, 1.0)
+    n: float = key(_ORDER, 1.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Feed:
+    """(time, concentration) pairs. Until the first, the inlet is at its ``inlet_concentration``."""
+
+    steps: tuple[tuple[float, float], ...] = key(
+        Timeline(
+            Row((_TIME, _CONCENTRATION), "[time, concentration]"),
+            "[[time, concentration], ...] in s and mol/m^3 or with units, none negative",
+        ),
+        (),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Initial:
+    """A ``loading`` of None is in equilibrium with ``concentration``."""
+
+    concentration: float = key(_CONCENTRATION, 0.0)
+    loading: float | None = key(Number("mol/kg", 0), None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Averaged:
+    """The 1D and homogenized models. None leaves a value to the packing."""
+
+    velocity: Literal["superficial", "darcy"] = key(Word(("superficial", "darcy")), "superficial")
+    diffusivity_ratio: Literal["cell", "bed", "rayleigh"] | float = key(
+        Number(words=("cell", "bed", "rayleigh")), "cell"
+    )
+    porosity: float | None = key(_POROSITY, None)
+    dispersion: Literal["none", "cell", "edwards-richardson"] | float = key(
+        Number("m^2/s", words=("none", "cell", "edwards-richardson")), "none"
+    )
+    film: Literal["none", "wilson-geankoplis", "wakao"] | float = key(
+        Number("m/s", words=("none", "wilson-geankoplis", "wakao")), "none"
+    )
+    pressure_drop: float | None = key(Number("Pa"), None)
+    permeability: float | None = key(Number("m^2"), None)
+    wall_porosity: float | None = key(_POROSITY, None)
+    wall_layer: float | None = key(_LENGTH, None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """``refinement`` divides every mesh size."""
+
+    end_time: float | None = key(Number("s"), None)
+    output_interval: float | None = key(Number("s"), None)
+    snapshot_times: tuple[float, ...] | None = key(
+        Timeline(_TIME, "[time, ...] in s or with units, none negative"), None
+    )
+    resolution: Literal["coarse", "standard", "fine"] = key(
+        Word(("coarse", "standard", "fine")), "standard"
+    )
+    refinement: float = key(Number("", 0.3, 16), 1.0)
+    time_tolerance: float | None = key(Number("", 1e-12, 0.1), None)
+    geometry_order: int = key(Whole(1, 3), 3)
+    boundary_layers: Literal["auto", "always", "none"] = key(
+        Word(("auto", "always", "none")), "auto"
+    )
+    smoothing: Literal["auto", "none"] = key(Word(("auto", "none")), "auto")
+    symmetry: Literal["auto", "none"] = key(Word(("auto", "none")), "auto")
+    solver: Literal["auto", "direct", "iterative"] = key(
+        Word(("auto", "direct", "iterative")), "auto"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Case:
+    """``name`` is the built-in name or the stem of the file."""
+
+    name: str = field(compare=False)
+    column: ColumnSize
+    packing: AnyPacking
+    fluid: Fluid
+    adsorbent: Adsorbent
+    feed: Feed
+    initial: Initial
+    averaged: Averaged
+    run: Run
+
+
+PACKINGS: dict[str, type] = {
+    packing.kind: packing
+    for packing in (LayeredPacking, CubicPacking, RandomPacking, FilePacking, MeshPacking)
+}
+
+
+def section_types(kind: str) -> dict[str, type]:
+    """The sections of a case with this kind of packing, in the order of the file."""
+    sections = {name: found for name, found in Case.__annotations__.items() if name != "name"}
+    return sections | {"packing": PACKINGS[kind]}

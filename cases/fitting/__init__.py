@@ -1,0 +1,1 @@
+"""Fitting the 1D model of a case to a curve."""

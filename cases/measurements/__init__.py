@@ -1,0 +1,1 @@
+"""Measured curves, read from the files of a laboratory."""

@@ -1,0 +1,172 @@
+"""From a case to the coefficients of the averaged models, and to how its column is run."""
+
+import math
+from dataclasses import dataclass
+
+from mpi4py import MPI
+
+from packsorb.base.errors import InputError
+from packsorb.cases.definition.reader import MAX_OUTPUT_ROWS
+from packsorb.cases.definition.schema import Case
+from packsorb.cases.setup.bed import inlet_velocity
+from packsorb.cases.setup.bed_facts import Bed
+from packsorb.cases.setup.cache import cached_value
+from packsorb.homogenization.closures import closed_forms, lattice_values
+from packsorb.homogenization.columns.column_1d import Column1D
+from packsorb.solvers.sorption.kinetics import Sips
+from packsorb.solvers.stepping.operation import (
+    LONGEST_WAIT,
+    Inventory,
+    Operation,
+    concentration_bounds,
+    round_down,
+)
+
+_ROWS_TO_FILL = 50  # by default, rows of output in the time that fills the column
+
+
+@dataclass(frozen=True)
+class AveragedModel:
+    """``diffusivity_ratio`` is d, or None where the dispersion does not depend on it."""
+
+    column: Column1D
+    kinetics: Sips
+    diffusivity_ratio: float | None
+    transverse_dispersion: float
+    peclet: float  # u d_p/𝒟, u interstitial
+    film_coefficient: float | None
+
+
+def kinetics_of(case: Case, film_resistance: float = 0.0) -> Sips:
+    grain = case.adsorbent
+    rates = grain.adsorption_rate, grain.desorption_rate
+    return Sips(grain.capacity, *rates, grain.m, grain.n, film_resistance)
+
+
+def averaged_porosity(case: Case, bed: Bed) -> float:
+    return case.averaged.porosity or bed.porosity
+
+
+def averaged_permeability(case: Case, bed: Bed, comm: MPI.Intracomm, porosity: float) -> float:
+    """κ in m²: as given, or that of a lattice of these grains at that porosity."""
+    if case.averaged.permeability is not None:
+        return case.averaged.permeability
+    k = cached_value(
+        "k", porosity, lambda: lattice_values.lattice_permeability(porosity, comm), comm
+    )
+    return k * bed.particle_diameter**2
+
+
+def averaged_model(
+    case: Case, bed: Bed, comm: MPI.Intracomm, pressure_drop: float | None = None
+) -> AveragedModel:
+    """``pressure_drop``, from a 3D run, serves the Darcy velocity if the case gives none."""
+    averaged, fluid, column = case.averaged, case.fluid, bed.column
+    porosity = averaged_porosity(case, bed)
+    solid = 1 - porosity if averaged.porosity else bed.adsorbent_fraction
+    superficial = inlet_velocity(case, column.area)
+    if averaged.velocity == "darcy":
+        if (pressure_drop := averaged.pressure_drop or pressure_drop) is None:
+            raise InputError(
+                'averaged.velocity = "darcy" needs averaged.pressure_drop, unless the pore-scale '
+                "model is run to find it."
+            )
+        permeability = averaged_permeability(case, bed, comm, porosity)
+        superficial = permeability * pressure_drop / (fluid.viscosity * column.length)
+    velocity, bulk_density = superficial / porosity, case.adsorbent.density * solid
+    peclet = velocity * bed.particle_diameter / fluid.diffusivity
+    ratio = None
+    if averaged.dispersion == "none":
+        axial = transverse = ratio = _diffusivity_ratio(case, bed, porosity, comm)
+    elif averaged.dispersion == "cell":
+        axial, transverse = cached_value(
+            "dispersion",
+            (porosity, peclet),
+            lambda: lattice_values.lattice_dispersion(porosity, peclet, comm),
+            comm,
+        )
+    elif averaged.dispersion == "edwards-richardson":
+        axial, transverse = map(closed_forms.edwards_richardson, (peclet, 0))
+    else:
+        axial = transverse = averaged.dispersion / fluid.diffusivity
+    film = _film_coefficient(case, bed.particle_diameter, porosity, peclet)
+    surface = 6 * (1 - porosity) / bed.particle_diameter
+    dispersion = axial * fluid.diffusivity
+    return AveragedModel(
+        Column1D(column.length, column.area, porosity, bulk_density, velocity, dispersion),
+        kinetics_of(case, bulk_density / (film * surface) if film else 0.0),
+        ratio,
+        transverse * fluid.diffusivity,
+        peclet,
+        film,
+    )
+
+
+def operation_of(case: Case, inventory: Inventory, kinetics: Sips) -> Operation:
+    """The feeds and the times of a run, with what the case leaves open suited to its column."""
+    run, initial = case.run, case.initial
+    feed = tuple(({0.0: case.fluid.inlet_concentration} | dict(case.feed.steps)).items())
+    if run.end_time is not None:
+        feed = tuple(step for step in feed if step[0] < run.end_time)
+    loading = initial.loading
+    if loading is None:
+        loading = kinetics.equilibrium(initial.concentration)
+    start = Operation(feed, math.inf, None, initial.concentration, loading)
+    level = concentration_bounds(start, kinetics, inventory)[1] or case.fluid.inlet_concentration
+    filling = inventory.time_scale(kinetics, level)
+    if not 1e-30 < filling < 1e30:
+        raise InputError(
+            "With these constants the column takes no time, or for ever, to fill. "
+            "Check the units under [adsorbent] and [fluid]."
+        )
+    span = min(filling, run.end_time or math.inf)
+    longest = run.end_time or feed[-1][0] + LONGEST_WAIT * filling
+    interval = run.output_interval or round_down(max(span / _ROWS_TO_FILL, longest / 100_000))
+    if (run.end_time or feed[-1][0] + 3 * filling) > MAX_OUTPUT_ROWS * interval:
+        raise InputError(
+            f"run.output_interval gives more than {MAX_OUTPUT_ROWS:,} rows: the column takes "
+            f"about {filling:.2g} s to fill."
+        )
+    snapshots = run.snapshot_times
+    if snapshots is None:
+        first = float(f"{min(0.4 * filling, (run.end_time or math.inf) / 3):.1g}")
+        snapshots = tuple(float(f"{k * first:.6g}") for k in (1, 2, 3))
+        snapshots = tuple(dict.fromkeys(min(t, run.end_time or t) for t in snapshots))
+    return Operation(feed, interval, run.end_time, initial.concentration, loading, snapshots)
+
+
+def _diffusivity_ratio(case: Case, bed: Bed, porosity: float, comm: MPI.Intracomm) -> float:
+    match case.averaged.diffusivity_ratio:
+        case "cell":
+            find = lattice_values.lattice_diffusivity_ratio
+            return cached_value("d", porosity, lambda: find(porosity, comm), comm)
+        case "bed":
+            from packsorb.cases.models.pore import bed_diffusivity_ratio
+
+            return bed_diffusivity_ratio(case, bed, comm)
+        case "rayleigh":
+            if (ratio := closed_forms.rayleigh_ratio(porosity)) <= 0:
+                raise InputError(f"Rayleigh's formula fails at a porosity of {porosity:.3g}.")
+            return ratio
+        case number:
+            return number
+
+
+def _film_coefficient(case: Case, diameter: float, porosity: float, peclet: float) -> float | None:
+    fluid, superficial_peclet = case.fluid, porosity * peclet
+    match case.averaged.film:
+        case "none":
+            return None
+        case "wilson-geankoplis":
+            sherwood = closed_forms.wilson_geankoplis_sherwood(superficial_peclet, porosity)
+            return sherwood * fluid.diffusivity / diameter
+        case "wakao":
+            if fluid.density is None:
+                raise InputError(
+                    'averaged.film = "wakao" needs fluid.density; "wilson-geankoplis" does not.'
+                )
+            schmidt = fluid.viscosity / (fluid.density * fluid.diffusivity)
+            sherwood = closed_forms.wakao_sherwood(superficial_peclet, schmidt)
+            return sherwood * fluid.diffusivity / diameter
+        case number:
+            return number

@@ -1,0 +1,162 @@
+"""The homogenized 3D model of a case: its mesh, its flow and its transport system."""
+
+import math
+from collections.abc import Iterable
+from functools import partial
+
+from mpi4py import MPI
+
+import numpy as np
+
+from packsorb.base.arrays import Floats, Integers
+from packsorb.base.log import log
+from packsorb.base.parallel import fail_together, on_root
+from packsorb.cases.definition.schema import Case
+from packsorb.cases.models.averaged import operation_of
+from packsorb.cases.models.wall_layer import Zone, bed_zones
+from packsorb.cases.setup.bed_facts import Bed
+from packsorb.cases.setup.cache import cached_value
+from packsorb.cases.setup.resources import plan_run
+from packsorb.cases.transient.spatial import SpatialModel, Stopwatch, refinement_of
+from packsorb.geometry.meshes.empty_column import (
+    count_cells,
+    graded_rings,
+    graded_slabs,
+    mesh_empty_column,
+)
+from packsorb.geometry.meshes.mesh import Mesh
+from packsorb.geometry.packings.column import Column
+from packsorb.homogenization.columns.column_3d import Medium, discretise_medium, solve_darcy
+from packsorb.homogenization.columns.fronts import quadratic_elements
+from packsorb.solvers.fem.domain import Domain
+from packsorb.solvers.stepping.operation import Operation
+
+# At the standard resolution.
+_FRONT_ERROR = 1e-3
+_FEWEST_SLABS, _MOST_SLABS = 24, 256
+_ENTRY_CELLS, _MOST_HALVINGS = 4, 12
+_MIRRORS = 16  # across a polygon of 32 sides, mixing is 0.3% faster than across a circle
+_RING_GROWTH = 2.0
+
+
+def check_fit(case: Case, bed: Bed, comm: MPI.Intracomm) -> None:
+    """Refuse, before meshing, a run that cannot fit."""
+    rings, slabs, mirrors = _grid(case, bed, comm)
+    cells, copies = count_cells(bed.column, len(rings), len(slabs), mirrors)
+    if case.run.symmetry == "none":
+        cells, copies = cells * copies, 1
+    plan_run(case, bed.column, cells, copies, comm)
+
+
+def make_mesh(case: Case, bed: Bed, comm: MPI.Intracomm) -> Mesh | None:
+    """The mesh of the empty column, on rank 0."""
+    grid = _grid(case, bed, comm)
+    with fail_together(comm):
+        if comm.rank == 0:
+            return mesh_empty_column(bed.column, *grid, case.run.symmetry == "auto")
+    return None
+
+
+def build_model(case: Case, bed: Bed, domain: Domain, watch: Stopwatch) -> SpatialModel:
+    column, comm = bed.column, domain.comm
+    plan = plan_run(case, column, domain.cell_count, domain.copies, comm)
+    direct = plan.direct_transport  # Darcy's matrix is no larger than the transport's
+    whole, zones = bed_zones(case, bed, comm)
+    inventory, viscosity = whole.column.inventory, case.fluid.viscosity
+    log.info(
+        "Solving Darcy's flow on %s cells%s",
+        f"{domain.cell_count:,}",
+        f", 1/{domain.copies} of the column" * (domain.copies > 1),
+    )
+    with watch.stage("flow"):
+        medium = _medium(zones, _zone_numbers(zones, _cell_places(domain, column)))
+        flow = solve_darcy(domain, medium, viscosity, inventory.flow_rate, direct)
+    with watch.stage("transport"):
+        system, sites = discretise_medium(domain, medium, flow, direct)
+    drop, solver = flow.pressure_drop, "direct" if direct else "iterative"
+    facts = {
+        "mesh_porosity": comm.allreduce(system.volumes.sum()) / column.volume,
+        "pressure_drop": drop,
+        "permeability": viscosity * inventory.flow_rate * column.length / (column.area * drop),
+        "flow_solver": solver,
+        "transport_solver": solver,
+        "estimated_memory_bytes": plan.memory,
+        "zones": [_describe(zone, column) for zone in zones],
+    }
+
+    def porosity(wall_distances: Floats) -> Floats:
+        return _medium(zones, _zone_numbers(zones, 1 - wall_distances / column.half_width)).porosity
+
+    space, fields = flow.pressure.function_space, (flow.velocity, 1.0, flow.pressure, drop)
+    return SpatialModel(
+        domain, space, system, sites, whole.kinetics, *fields, inventory, porosity, facts
+    )
+
+
+def _grid(case: Case, bed: Bed, comm: MPI.Intracomm) -> tuple[Floats, Floats, int]:
+    """The rings, the slabs and the mirrors of the mesh."""
+    whole, zones = bed_zones(case, bed, comm)
+    operation = operation_of(case, whole.column.inventory, whole.kinetics)
+    refinement, needed = refinement_of(case), _slabs_needed(zones, operation, comm)
+    count = math.ceil(refinement * np.clip(needed, _FEWEST_SLABS, _MOST_SLABS))
+    # A front enters as a jump, which rings unless the first cell is shorter than D/u.
+    entry = min(zone.model.column.dispersion / zone.model.column.velocity for zone in zones)
+    halvings = math.ceil(math.log2(_ENTRY_CELLS * refinement * bed.column.length / (count * entry)))
+    slabs = graded_slabs(count, min(max(halvings, 0), _MOST_HALVINGS))
+    mirrors = round(_MIRRORS * refinement)
+    if len(zones) == 1:
+        return np.ones(1), slabs, mirrors
+    # Solute crosses the interface in a layer that has the time of one passage to grow.
+    depth = min(
+        math.sqrt(zone.model.transverse_dispersion * bed.column.length / zone.model.column.velocity)
+        for zone in zones
+    )
+    thickness = min(zone.outer - zone.inner for zone in zones)
+    finest = np.clip(depth / bed.column.half_width / 4, thickness / 50, thickness / 3) / refinement
+    return graded_rings(zones[0].outer, finest, _RING_GROWTH ** (1 / refinement)), slabs, mirrors
+
+
+def _slabs_needed(zones: list[Zone], operation: Operation, comm: MPI.Intracomm) -> float:
+    problems = [(zone.model.column, zone.model.kinetics, operation, _FRONT_ERROR) for zone in zones]
+
+    def most() -> float:
+        return max(quadratic_elements(*problem) for problem in problems)
+
+    return cached_value("front", problems, partial(on_root, comm, most), comm)
+
+
+def _cell_places(domain: Domain, column: Column) -> Floats:
+    """Each cell's distance from the axis, over the wall's. A polygon's vertices tell its ring."""
+    shapes = domain.shapes
+    reach = column.half_width - column.wall_distance(domain.unit * shapes.nodes[shapes.cells])
+    return reach.mean(axis=1) / domain.comm.allreduce(reach.max(initial=0), MPI.MAX)
+
+
+def _zone_numbers(zones: list[Zone], places: Floats) -> Integers:
+    return np.searchsorted([zone.outer for zone in zones[:-1]], places)
+
+
+def _medium(zones: list[Zone], numbers: Integers) -> Medium:
+    def spread(values: Iterable[float | Floats]) -> Floats:
+        return np.array(list(values))[numbers]
+
+    models = [zone.model for zone in zones]
+    return Medium(
+        spread(model.column.porosity for model in models),
+        spread(model.column.bulk_density for model in models),
+        spread(zone.permeability * np.eye(3) for zone in zones),
+        spread(np.diag([m.column.dispersion, *2 * [m.transverse_dispersion]]) for m in models),
+    )
+
+
+def _describe(zone: Zone, column: Column) -> dict[str, float]:
+    line = zone.model.column
+    return {
+        "thickness": (zone.outer - zone.inner) * column.half_width,
+        "porosity": line.porosity,
+        "bulk_density": line.bulk_density,
+        "permeability": zone.permeability,
+        "velocity": line.velocity,
+        "dispersion": line.dispersion,
+        "transverse_dispersion": zone.model.transverse_dispersion,
+    }

@@ -1,0 +1,1 @@
+"""From a case to the inputs of the solvers."""

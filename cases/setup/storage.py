@@ -1,0 +1,46 @@
+"""Meshes in files, and arrays that any number of ranks can read back."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from packsorb.base.arrays import Floats, Integers
+from packsorb.base.files import whole_file
+from packsorb.geometry.meshes.mesh import Mesh
+
+
+def save_mesh(path: Path, mesh: Mesh) -> None:
+    with whole_file(path) as file:
+        np.savez(file, **vars(replace(mesh, cells=mesh.cells.astype(np.int32))))
+
+
+def load_mesh(path: Path) -> Mesh:
+    with np.load(path) as stored:
+        arrays = stored["nodes"], stored["cells"], stored["tags"]
+        return Mesh(*arrays, float(stored["unit"]), int(stored["mirrors"]))
+
+
+def save_keyed(folder: Path, name: str, rank: int, keys: Integers, values: Floats) -> None:
+    """Save one rank's rows of an array, each under its key."""
+    order = np.argsort(keys)
+    for kind, array in (("values", values), ("keys", keys)):
+        with whole_file(folder / f"{name}-{rank}.{kind}.npy") as file:
+            np.save(file, array[order])
+
+
+def load_keyed(folder: Path, name: str, keys: Integers) -> Floats:
+    """The rows with these keys, whichever ranks saved them. Only those rows are held in memory."""
+    order, missing, rows = np.argsort(keys), np.ones(len(keys), dtype=bool), None
+    for path in folder.glob(f"{name}-*.keys.npy"):
+        stored = np.load(path, mmap_mode="r")
+        values = np.load(path.with_name(path.name.replace(".keys.", ".values.")), mmap_mode="r")
+        if rows is None:
+            rows = np.empty((len(keys), *values.shape[1:]))
+        if len(stored):
+            place = np.minimum(np.searchsorted(stored, keys[order]), len(stored) - 1)
+            found = stored[place] == keys[order]
+            rows[order[found]], missing[order[found]] = values[place[found]], False
+    if rows is None or missing.any():
+        raise ValueError(f"{folder} lacks some of its {name}")
+    return rows

@@ -1,0 +1,94 @@
+"""The limit of a sequence of ever finer solutions, and how far it can be trusted.
+
+The model is v(h) = v₀ + a hᵖ. Where the finest levels follow it, v₀ is Richardson's extrapolation.
+Where they do not, the finest value stands, with a bar that allows for the worst likely order. The
+factor of safety is that of Roache's grid convergence index. A value is a number, or a curve with
+one order and one error bar for all its points.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+from scipy.special import exprel
+
+from packsorb.base.arrays import Floats
+
+ASYMPTOTIC, NEGLIGIBLE = "asymptotic", "negligible"
+OSCILLATING, UNSTEADY, STALLED = "oscillating", "unsteady order", "not settling"
+
+_SAFETY = 1.25
+_LOWEST_ORDER, _HIGHEST_ORDER = 0.9, 8.0
+# Integrals of quadratic elements converge as h⁴. A faster fall is luck, and is not counted on.
+_TRUSTED_ORDER = 4.0
+_ORDERS_AGREE = 1.5  # within this factor
+_SAME_SHAPE = 0.5  # the cosine between two changes of a curve
+
+
+@dataclass(frozen=True, eq=False)
+class Trend:
+    """``values`` at the falling ``sizes``, and their ``limit`` ± ``error``.
+
+    ``order`` is observed on the three finest levels. It is None if their changes are negligible.
+    """
+
+    sizes: Floats
+    values: Floats
+    limit: Floats
+    error: float
+    order: float | None
+    verdict: str
+
+    @property
+    def asymptotic(self) -> bool:
+        return self.verdict in (ASYMPTOTIC, NEGLIGIBLE)
+
+
+def extrapolate(
+    sizes: ArrayLike, values: ArrayLike, noise: float = 0.0, worst_order: float = 1.0
+) -> Trend:
+    """The trend of three or more levels. Changes up to ``noise`` tell nothing of the order."""
+    sizes, values = np.asarray(sizes, dtype=float), np.asarray(values, dtype=float)
+    finest, change = values[-1], values[-1] - values[-2]
+    spread = largest(values[-3:] - finest)
+    if spread <= noise:
+        return Trend(sizes, values, finest, spread, None, NEGLIGIBLE)
+    order, verdict = _judge(sizes[-3:], values[-3:])
+    if verdict == ASYMPTOTIC and len(sizes) > 3:
+        wider, again = _judge(sizes[[-4, -2, -1]], values[[-4, -2, -1]])
+        if again != ASYMPTOTIC or not 1 / _ORDERS_AGREE < wider / order < _ORDERS_AGREE:
+            verdict = UNSTEADY
+    if verdict == ASYMPTOTIC:
+        correction = change / ((sizes[-2] / sizes[-1]) ** min(order, _TRUSTED_ORDER) - 1)
+        error = max(_SAFETY * largest(correction), largest(change))
+        return Trend(sizes, values, finest + correction, error, order, verdict)
+    implied = spread / ((sizes[-3] / sizes[-1]) ** worst_order - 1)
+    error = max(_SAFETY * float(implied), largest(change))
+    return Trend(sizes, values, finest, error, order, verdict)
+
+
+def largest(values: ArrayLike) -> float:
+    return float(np.max(np.abs(values)))
+
+
+def _judge(sizes: Floats, values: Floats) -> tuple[float, str]:
+    first, second = np.diff(values, axis=0)
+    order = _observed_order(sizes, largest(first), largest(second))
+    if np.sum(first * second) <= _SAME_SHAPE * np.linalg.norm(first) * np.linalg.norm(second):
+        return order, OSCILLATING
+    if order < _LOWEST_ORDER:
+        return order, STALLED
+    return order, ASYMPTOTIC if order <= _HIGHEST_ORDER else UNSTEADY
+
+
+def _observed_order(sizes: Floats, first: float, second: float) -> float:
+    """The p at which (h₁ᵖ − h₂ᵖ)/(h₂ᵖ − h₃ᵖ) is the ratio of the two changes, within ±30."""
+    coarse, fine = -np.diff(np.log(sizes))
+
+    def mismatch(order: float) -> float:
+        return second * coarse * exprel(order * coarse) - first * fine * exprel(-order * fine)
+
+    if mismatch(-30) * mismatch(30) >= 0:
+        return 30.0 if first > second else -30.0
+    return float(brentq(mismatch, -30, 30))

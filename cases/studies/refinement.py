@@ -1,0 +1,218 @@
+"""Refine a case in time and in space, one at a time, and put error bars on its results."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from packsorb.base.arrays import Floats
+from packsorb.base.errors import InputError
+from packsorb.base.log import log
+from packsorb.cases.definition.reader import load_case
+from packsorb.cases.definition.schema import Case
+from packsorb.cases.studies.extrapolation import Trend, extrapolate, largest
+from packsorb.cases.transient.result import Result
+from packsorb.cases.transient.spatial_run import time_tolerance
+
+_TIGHTENINGS = (1, 10, 100)
+_STEP, _FINEST = 1.5, 16.0  # of run.refinement
+# Cells in a boundary layer multiply with an area, not a volume. After a smaller step there would be
+# too few more of them to tell refining from remeshing.
+_STEP_WITH_LAYER = 2.0
+_FEWEST_LEVELS = 3
+# Below this many cells a mesh is cheap and owes much to chance, so the default goes further.
+_SMALL_MESH = 10_000
+_DISTINCT = 1.25  # the least growth in cells that counts as another mesh
+_SOLVER_NOISE = 1e-7  # relative
+_WORST_ORDER_IN_TIME = 3  # the steps are mostly of order 4 and 5
+
+
+type Solve = Callable[[Case], Result]
+type Quantity = Callable[[Result], ArrayLike | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The best ``value`` of a number or a curve, and the half-width of its bar, ``error``.
+
+    ``as_run`` is what the case gives with its own settings.
+    """
+
+    value: Floats
+    error: float
+    as_run: Floats
+    mesh: Trend = field(repr=False)
+    time: Trend = field(repr=False)
+
+    @property
+    def as_run_error(self) -> float:
+        """The error bar for ``as_run``: its distance from ``value``, plus ``error``."""
+        return largest(self.as_run - self.value) + self.error
+
+    @property
+    def asymptotic(self) -> bool:
+        return self.mesh.asymptotic and self.time.asymptotic
+
+
+@dataclass(frozen=True, eq=False)
+class Convergence:
+    """``time_runs`` are on the case's own mesh, and ``mesh_runs`` at their tightest tolerance.
+
+    Both go from coarse to fine, and all have their curves at the same ``time``.
+    """
+
+    case: Case = field(repr=False)
+    time_runs: tuple[Result, ...] = field(repr=False)
+    mesh_runs: tuple[Result, ...] = field(repr=False)
+    folder: Path | None = None
+
+    @property
+    def time(self) -> Floats:
+        return self.time_runs[0].time
+
+    @cached_property
+    def estimates(self) -> dict[str, Estimate]:
+        """By name. A breakthrough time is left out unless every run reaches it."""
+        found = {
+            "pressure_drop": self._pressure_drop(),
+            "outlet_flux_mean": self.estimate(lambda run: run.outlet_flux_mean),
+            "outlet_area_mean": self.estimate(lambda run: run.outlet_area_mean),
+        }
+        for level in self.time_runs[0].summary["breakthrough_times"]:
+            times = [
+                [run.summary["breakthrough_times"][level] for run in runs] for runs in self._runs
+            ]
+            if None not in times[0] + times[1]:
+                found[f"breakthrough_{level}"] = self._estimate(times[0], times[1])
+        return found | {"mean_loading": self.estimate(lambda run: run.mean_loading)}
+
+    def estimate(self, quantity: Quantity) -> Estimate:
+        """The same for any number or array that ``quantity`` takes from a run's result."""
+        values = [np.array([quantity(run) for run in runs], dtype=float) for runs in self._runs]
+        if not all(np.isfinite(part).all() for part in values):
+            raise InputError("The quantity must be finite in every run.")
+        return self._estimate(values[0], values[1])
+
+    @property
+    def rim_pressure(self) -> float:
+        """By how much the mean inlet pressure rises, in Pa, when cells shrink by a factor e.
+
+        Where the plug meets the wall, Taylor's corner flow has p = π μ u/((π²/4 − 1) s) on the
+        inlet, at a distance s. A mesh cuts that off at its own size, so the mean has no limit.
+        """
+        summary = self.time_runs[0].summary
+        if summary["model"] != "pore":
+            return 0.0
+        perimeter_over_area = 2 / summary["column"]["half_width"]
+        strength = math.pi / (math.pi**2 / 4 - 1)
+        return (
+            strength * self.case.fluid.viscosity * summary["inlet_velocity"] * perimeter_over_area
+        )
+
+    @property
+    def _runs(self) -> tuple[tuple[Result, ...], tuple[Result, ...]]:
+        return self.time_runs, self.mesh_runs
+
+    def _pressure_drop(self) -> Estimate:
+        """With the rim resolved as on the finest mesh, give or take a factor e."""
+        in_time, in_space = ([run.summary["pressure_drop"] for run in runs] for runs in self._runs)
+        levels = np.array([run.case.run.refinement for run in self.mesh_runs])
+        rise = self.rim_pressure * np.log(levels[-1] / levels)
+        return self._estimate(in_time, in_space + rise, self.rim_pressure)
+
+    def _estimate(self, in_time: ArrayLike, in_space: ArrayLike, floor: float = 0.0) -> Estimate:
+        noise = _SOLVER_NOISE * largest(in_time)
+        steps = [1 / run.summary["time_steps"] for run in self.time_runs]
+        time = extrapolate(steps, in_time, noise, _WORST_ORDER_IN_TIME)
+        sizes = [run.summary["cells"] ** (-1 / 3) for run in self.mesh_runs]
+        mesh = extrapolate(sizes, in_space, noise + time.error)
+        value = mesh.limit + (time.limit - time.values[-1])
+        return Estimate(value, mesh.error + time.error + floor + noise, time.values[0], mesh, time)
+
+
+def planned_cases(
+    case: Case, refinements: Sequence[float] | None, layer: bool = False
+) -> list[Case]:
+    """The meshes that are sure to be needed. Whatever cannot be refined is refused here."""
+    if case.packing.kind == "mesh":
+        raise InputError(
+            'packsorb cannot refine a mesh of your own (packing.kind = "mesh"). Make finer ones '
+            "and simulate each."
+        )
+    if time_tolerance(case) < 1e-9:
+        raise InputError("run.time_tolerance must be at least 1e-9, to leave room to tighten it.")
+    if refinements is None:
+        refinements = [case.run.refinement * _step(layer) ** k for k in range(_FEWEST_LEVELS)]
+        if refinements[-1] > _FINEST:
+            raise InputError(
+                f"run.refinement = {case.run.refinement:g} leaves no room for two finer meshes. "
+                f"Give --refinements, none above {_FINEST:g}."
+            )
+    cases = [load_case(case, {"run.refinement": level}) for level in refinements]
+    cases.sort(key=lambda case: case.run.refinement)
+    levels = [case.run.refinement for case in cases]
+    if len(levels) < _FEWEST_LEVELS or any(b < 1.1 * a for a, b in pairwise(levels)):
+        raise InputError(
+            "An order needs at least three refinements, each 10% or more above the last, "
+            "such as 1,1.5,2.25."
+        )
+    return cases
+
+
+def refine(
+    case: Case,
+    solve: Solve,
+    refinements: Sequence[float] | None = None,
+    tightenings: Sequence[float] = _TIGHTENINGS,
+    layer: bool = False,
+) -> Convergence:
+    """Run the case with its time tolerance over each of ``tightenings``, then on each mesh.
+
+    ``layer`` says whether the meshes have thin cells on the solid.
+    """
+    levels = [planned.run.refinement for planned in planned_cases(case, refinements, layer)]
+    time_runs = [solve(case)]
+    times = time_runs[0].time
+    if len(times) < 2:
+        raise InputError("run.output_interval is longer than the run, so there is no curve.")
+    same_times = {
+        "run.end_time": case.run.end_time or float(times[-1]),
+        "run.output_interval": case.run.output_interval or float(times[1]),
+    }
+    for factor in tightenings[1:]:
+        tolerance = float(f"{time_runs[0].summary['time_tolerance'] / factor:.6g}")
+        tight = load_case(case, same_times | {"run.time_tolerance": tolerance})
+        time_runs.append(solve(tight))
+    if any(a.summary["time_steps"] >= b.summary["time_steps"] for a, b in pairwise(time_runs)):
+        raise InputError(
+            "Tighter time tolerances took no more steps, so they show no trend. "
+            "Start from a smaller run.time_tolerance, or run for longer."
+        )
+
+    mesh_runs: list[Result] = []
+    while levels:
+        level = levels.pop(0)
+        run = time_runs[-1]
+        if level != case.run.refinement:
+            run = solve(load_case(tight, {"run.refinement": level}))
+        if mesh_runs and run.summary["cells"] < _DISTINCT * mesh_runs[-1].summary["cells"]:
+            log.info("run.refinement = %g gives much the same mesh, and is left out", level)
+        else:
+            mesh_runs.append(run)
+        is_enough = len(mesh_runs) >= _FEWEST_LEVELS and run.summary["cells"] >= _SMALL_MESH
+        if not (levels or refinements or is_enough) and level * _step(layer) <= _FINEST:
+            levels.append(level * _step(layer))
+    if len(mesh_runs) < _FEWEST_LEVELS:
+        raise InputError(
+            "These refinements give fewer than three different meshes. Spread them further apart."
+        )
+    return Convergence(case, tuple(time_runs), tuple(mesh_runs))
+
+
+def _step(layer: bool) -> float:
+    return _STEP_WITH_LAYER if layer else _STEP

@@ -1,0 +1,1 @@
+"""What all models share as they run in time."""

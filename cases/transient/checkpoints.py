@@ -1,0 +1,213 @@
+"""Checkpoints, from which a run goes on, on any number of ranks.
+
+A checkpoint folder holds the case, its mesh, and `state.json`, which names the subfolder with the
+newest complete state. That file is replaced last, so a kill at any moment leaves a usable one.
+"""
+
+import json
+import math
+import os
+import shutil
+import signal
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from mpi4py import MPI
+
+import numpy as np
+
+from packsorb.base.arrays import Integers
+from packsorb.base.errors import InputError
+from packsorb.base.files import checksum, whole_file, write_text
+from packsorb.base.log import log
+from packsorb.base.parallel import fail_together, on_root
+from packsorb.cases.definition.reader import case_to_toml, load_case
+from packsorb.cases.definition.schema import Case
+from packsorb.cases.setup import storage
+from packsorb.cases.setup.bed_facts import Bed
+from packsorb.cases.transient.spatial import SpatialModel
+from packsorb.geometry.meshes.mesh import Mesh
+from packsorb.solvers.stepping.bdf import Bdf
+from packsorb.solvers.stepping.history import History
+from packsorb.solvers.stepping.integration import March
+
+FORMAT_VERSION = 1
+_STEPS = "step-" + "[0-9a-f]" * 8
+_AFRESH = "start anew with --overwrite in place of --resume"
+_ECHO = 1.0  # seconds within which a launcher may pass the same signal on again
+# A regular packing is not among these: only its last digits can differ, on another machine.
+_UNSEEN_CHANGES = {
+    "file": ["the file at packing.path"],
+    "mesh": ["the file at packing.path"],
+    "random": ["the bed that packing.seed gives here"],
+}
+
+
+@dataclass(frozen=True)
+class Checkpoints:
+    """Where to save, every how many seconds, and whether to go on from what is there."""
+
+    folder: Path
+    every: float = 60.0
+    resume: bool = False
+
+    def is_begun(self) -> bool:
+        return all(os.path.exists(self.folder / name) for name in ("state.json", "mesh.npz"))
+
+    def has_steps(self) -> bool:
+        return self.is_begun() and any(self.folder.glob(_STEPS))
+
+    def is_foreign(self) -> bool:
+        """Is there something else at ``folder``, which starting afresh would destroy?"""
+        if not os.path.isdir(self.folder):
+            return os.path.lexists(self.folder)
+        ours = {"mesh.npz", "case.toml", *(path.name for path in self.folder.glob(_STEPS))}
+        ours |= {"state.json"} if self.is_begun() else set()
+        return any(path.name not in ours for path in self.folder.glob("[!.]*"))
+
+    def remove(self) -> None:
+        """The state goes first, so that a kill leaves nothing that could be taken for whole."""
+        if self.folder.is_dir():
+            (self.folder / "state.json").unlink(missing_ok=True)
+            shutil.rmtree(self.folder, ignore_errors=True)
+
+    def begin(self, case: Case, model: str, bed: Bed, mesh: Mesh) -> None:
+        """Start afresh. For rank 0 alone, as is ``stored_mesh``."""
+        self.remove()
+        self.folder.mkdir(parents=True, exist_ok=True)
+        storage.save_mesh(self.folder / "mesh.npz", mesh)
+        write_text(self.folder / "case.toml", case_to_toml(case))
+        self._write({"format_version": FORMAT_VERSION, "model": model, "bed": bed.fingerprint})
+
+    def stored_mesh(self, case: Case, model: str, bed: Bed) -> Mesh | None:
+        """The mesh of the run to go on with, if there is one. Another case's is refused."""
+        if not (self.resume and self.is_begun()):
+            return None
+        with self._readable():
+            state = self._read()
+            if state["format_version"] > FORMAT_VERSION:
+                raise InputError(f"{self.folder} was written by a newer packsorb.")
+            changes = changed_keys(load_case(self.folder / "case.toml"), case)
+            changes += ["--model"] * (state["model"] != model)
+            if not changes and state["bed"] != bed.fingerprint:
+                changes += _UNSEEN_CHANGES.get(case.packing.kind, [])
+            if changes:
+                raise InputError(
+                    f"The run in {self.folder.parent} cannot be resumed, because the case has "
+                    f"changed: {', '.join(changes)}. Restore it, or {_AFRESH}."
+                )
+            return storage.load_mesh(self.folder / "mesh.npz")
+
+    def load(self, model: SpatialModel) -> March | None:
+        comm, keys = model.domain.comm, _keys(model)
+        with fail_together(comm), self._readable():
+            state = self._read()
+            if "march" not in state:
+                return None
+            folder = self.folder / state["folder"]
+            if comm.rank == 0 and checksum(folder) != state["checksum"]:
+                raise ValueError("its files have changed")
+            fields = storage.load_keyed(folder, "fields", keys)
+            states = list(np.vstack([fields, state["left"]]).T.copy())
+            history = History(**state["history"], rows=list(np.load(folder / "history.npy")))
+            count = len(state["stepper"]["times"])
+            stepper = Bdf(states[:count], **state["stepper"])
+        log.info("Going on from t = %.6g s", history.times[-1])
+        return March(stepper, history, states[count:], **state["march"])
+
+    @contextmanager
+    def saving(self, model: SpatialModel) -> Iterator[Callable[[March], None]]:
+        """A call for after each step. It saves when due, and on Ctrl-C or SIGTERM, then stops."""
+        comm, keys = model.domain.comm, _keys(model)
+        due, interrupted = time.monotonic() + self.every, math.inf
+
+        def note(number: int, frame: object) -> None:
+            nonlocal interrupted
+            if number == signal.SIGINT and time.monotonic() > interrupted + _ECHO:
+                raise KeyboardInterrupt  # the user will not wait for the end of the step
+            interrupted = min(interrupted, time.monotonic())
+
+        def after_step(march: March) -> None:
+            nonlocal due
+            urge = 2 if interrupted < math.inf else int(time.monotonic() >= due)
+            urge = comm.allreduce(urge, MPI.MAX)
+            if urge:
+                self._save(march, keys, comm)
+                due = time.monotonic() + self.every
+            if urge == 2:
+                raise KeyboardInterrupt(
+                    f"Interrupted at t = {march.history.times[-1]:.6g} s. "
+                    "The same command with --resume goes on from there."
+                )
+
+        is_main = threading.current_thread() is threading.main_thread()
+        numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
+        handlers = {number: signal.signal(number, note) for number in numbers}
+        try:
+            yield after_step
+        finally:
+            for number, handler in handlers.items():
+                signal.signal(number, handler)
+
+    def _save(self, march: March, keys: Integers, comm: MPI.Comm) -> None:
+        folder = self.folder / on_root(comm, lambda: f"step-{uuid.uuid4().hex[:8]}")
+        states = np.column_stack(march.stepper.states + march.snapshots)
+
+        def publish() -> None:
+            with whole_file(folder / "history.npy") as file:
+                np.save(file, march.history.rows)
+            arrays = ("stepper", "history", "snapshots", "states", "rows")
+            parts = {"march": march, "stepper": march.stepper, "history": march.history}
+            numbers = {
+                title: {name: value for name, value in vars(part).items() if name not in arrays}
+                for title, part in parts.items()
+            }
+            place = {"folder": folder.name, "checksum": checksum(folder)}
+            self._write(self._read() | numbers | place | {"left": list(states[-1])})
+            for older in set(self.folder.glob(_STEPS)) - {folder}:
+                shutil.rmtree(older, ignore_errors=True)
+
+        try:
+            with fail_together(comm):
+                folder.mkdir(exist_ok=True)
+                storage.save_keyed(folder, "fields", comm.rank, keys, states[:-1])
+            on_root(comm, publish)
+        except OSError:  # as on a full disk, where the previous state must stay the one in force
+            shutil.rmtree(folder, ignore_errors=True)
+            raise
+
+    def _read(self) -> dict:
+        return json.loads((self.folder / "state.json").read_text())
+
+    def _write(self, state: dict) -> None:
+        write_text(self.folder / "state.json", json.dumps(state))
+
+    @contextmanager
+    def _readable(self) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:
+            raise InputError(f"{self.folder} is damaged ({error}): {_AFRESH}.") from error
+
+
+def changed_keys(before: Case, after: Case) -> list[str]:
+    old, new = asdict(before), asdict(after)
+    return [
+        f"{section}.{name}"
+        for section in old
+        if section != "name"
+        for name in old[section] | new[section]
+        if old[section].get(name) != new[section].get(name)
+    ]
+
+
+def _keys(model: SpatialModel) -> Integers:
+    sites = model.domain.point_keys(model.sites.cells, model.sites.points)
+    return np.concatenate([model.domain.node_keys(model.space), sites.ravel() + np.uint64(1)])

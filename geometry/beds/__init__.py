@@ -1,0 +1,1 @@
+"""The kinds of bed that a column can hold, behind one interface."""

@@ -1,0 +1,1 @@
+"""Files of packings and of meshes."""

@@ -1,0 +1,247 @@
+"""A user's own Gmsh mesh of the fluid, checked and put in the form of our own meshes."""
+
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from packsorb.base.arrays import Floats, Integers
+from packsorb.base.errors import ComputationError, InputError
+from packsorb.base.log import log
+from packsorb.geometry.formats.msh import MshFile, read_msh
+from packsorb.geometry.formats.spheres import warn_of_odd_size
+from packsorb.geometry.meshes.curving import raise_degree
+from packsorb.geometry.meshes.grains import boundary_area, measure_grains, surface_quadrature
+from packsorb.geometry.meshes.mesh import FACE_VERTICES, Boundary, Mesh, number_rows, shape_element
+from packsorb.geometry.meshes.quality import cell_volumes, jacobian_bounds
+from packsorb.geometry.meshes.untangling import untangle
+
+_NAMES = {
+    Boundary.INLET: "inlet",
+    Boundary.OUTLET: "outlet",
+    Boundary.WALL: "wall",
+    Boundary.GRAIN: "grain|particle|pellet|bead|sphere",
+}
+_FLAT = 1e-5  # how far an end may be from its plane, over the size of the mesh
+
+
+@dataclass(frozen=True, eq=False)
+class MeshedBed:
+    """A mesh and its measures, in SI. ``volume`` is the fluid's and the grains' together.
+
+    ``inlet_area`` is less than ``area`` where grains block a part of the inlet.
+    """
+
+    mesh: Mesh
+    length: float
+    volume: float
+    inlet_area: float
+    grain_volumes: Floats
+    grain_areas: Floats
+
+    @property
+    def area(self) -> float:
+        """The mean cross-section of the empty column."""
+        return self.volume / self.length
+
+    @property
+    def particles(self) -> int:
+        return len(self.grain_volumes)
+
+    @property
+    def porosity(self) -> float:
+        return 1 - float(self.grain_volumes.sum()) / self.volume
+
+    @property
+    def particle_diameter(self) -> float:
+        """The Sauter mean diameter, 6 V/A."""
+        return 2 * self.mesh.unit
+
+    @property
+    def volume_per_area(self) -> Floats:
+        return self.grain_volumes / self.grain_areas
+
+
+def read_mesh(path: Path, unit: float = 1.0) -> MeshedBed:
+    """The bed in a .msh file whose lengths are in units of ``unit`` metres.
+
+    The mesh is turned so that the flow is along +x, from an inlet centred on the origin.
+    """
+    file = read_msh(path)
+    try:
+        straight, rows = _straight(file)
+        mesh = _aligned(_curved(straight, file, rows))
+        volumes, areas = measure_grains(mesh)
+    except InputError as cause:
+        raise InputError(f"{path} is refused: {cause}.") from None
+    radius = float(3 * volumes.sum() / areas.sum())
+    warn_of_odd_size(radius * unit, path)
+    return MeshedBed(
+        replace(mesh, nodes=mesh.nodes / radius, unit=radius * unit),
+        length=float(mesh.nodes[:, 0].max()) * unit,
+        volume=float(cell_volumes(mesh).sum() + volumes.sum()) * unit**3,
+        inlet_area=boundary_area(mesh, Boundary.INLET) * unit**2,
+        grain_volumes=volumes * unit**3,
+        grain_areas=areas * unit**2,
+    )
+
+
+def _straight(file: MshFile) -> tuple[Mesh, Integers]:
+    """The tagged straight cells that the feed can reach, and their rows in the file."""
+    if not np.all(abs(file.nodes) < 1e30):
+        raise InputError("some of its coordinates are not numbers")
+    cells, rows = np.unique(np.sort(file.cells[:, :4], axis=1), axis=0, return_index=True)
+    names = _named_triangles(file)
+    numbers, _ = number_rows(
+        np.concatenate([cells[:, FACE_VERTICES].reshape(-1, 3), *names.values()])
+    )
+    faces, *named = np.split(numbers, np.cumsum([cells.size, *map(len, names.values())])[:-1])
+    faces = faces.reshape(-1, 4)
+    uses = np.bincount(faces.ravel(), minlength=numbers.max() + 1)
+    _check_straight_cells(file.nodes[cells], faces, uses)
+    tags = np.zeros(len(uses), dtype=np.int32)
+    for tag, own in zip(names, named, strict=True):
+        name = tag.name.lower()
+        if np.any(uses[own] > 1):
+            raise InputError(
+                f"its {name} surface has cells on both sides. Leave the grains hollow, or name "
+                'the fluid\'s physical volume "fluid"'
+            )
+        own = own[uses[own] == 1]
+        if len(own) == 0:
+            raise InputError(f"its {name} surface has no face of the fluid's tetrahedra")
+        if other := tags[own].max():
+            raise InputError(f"some faces are both {Boundary(other).name.lower()} and {name}")
+        tags[own] = tag
+    mesh = Mesh(file.nodes, cells, tags[faces])
+    cell, face = np.nonzero((uses[faces] == 1) & (mesh.tags == Boundary.NONE))
+    if len(cell):
+        place = _place(mesh.face_corners(cell, face)[0])
+        raise InputError(
+            f"{len(cell)} outer faces, one of them at {place}, are not inlet, outlet, wall or "
+            f"grain. {_found(file)}"
+        )
+    kept = _open_cells(mesh, faces)
+    return _number_grains(mesh.select(kept)), rows[kept]
+
+
+def _named_triangles(file: MshFile) -> dict[Boundary, Integers]:
+    triangles = {}
+    for tag, words in _NAMES.items():
+        pattern = re.compile(rf"(?:{words})s?(?![a-z])", re.I)
+        own = [found for name, found in file.surfaces.items() if pattern.match(name)]
+        if own:
+            triangles[tag] = np.sort(np.concatenate(own), axis=1)
+    if missing := [f'"{tag.name.lower()}"' for tag in _NAMES if tag not in triangles]:
+        raise InputError(f"it has no physical surface named {' or '.join(missing)}. {_found(file)}")
+    return triangles
+
+
+def _found(file: MshFile) -> str:
+    names = [repr(name[:60]) for name in file.surfaces]
+    return f"The names found are: {', '.join(names[:30]) or 'none'}{', …' * (len(names) > 30)}"
+
+
+def _place(corners: Floats) -> str:
+    return "({:.4g}, {:.4g}, {:.4g})".format(*corners.mean(axis=0))
+
+
+def _check_straight_cells(corners: Floats, faces: Integers, uses: Integers) -> None:
+    """Every cell must have a volume, and two that share a face must lie on either side of it."""
+    edges = corners[:, 1:] - corners[:, :1]
+    determinants = np.linalg.det(edges)
+    sides = np.bincount(faces.ravel(), np.outer(np.sign(determinants), [1, -1, 1, -1]).ravel())
+    folded = (uses[faces] > 2) | ((uses[faces] == 2) & (sides[faces] != 0))
+    bad = folded.any(axis=1) | (abs(determinants) <= 1e-12 * abs(edges).max(axis=(1, 2)) ** 3)
+    if bad.any():
+        raise InputError(
+            f"{bad.sum()} cells are flat or inverted, one of them at {_place(corners[bad][0])}"
+        )
+
+
+def _joined(members: Integers) -> Integers:
+    """Number the groups of rows that are connected through the numbers that they share."""
+    rows = np.repeat(np.arange(len(members)), members.shape[1])
+    size = len(members) + members.max() + 1
+    links = coo_array((np.ones(len(rows)), (rows, len(members) + members.ravel())), (size, size))
+    labels = connected_components(links, directed=False)[1][: len(members)]
+    return np.unique(labels, return_inverse=True)[1]
+
+
+def _open_cells(mesh: Mesh, faces: Integers) -> Integers:
+    """All cells but those of closed pores, in which the pressure would be undetermined."""
+    part = _joined(faces)
+    fed, drained = (
+        np.isin(part, part[np.any(mesh.tags == tag, axis=1)])
+        for tag in (Boundary.INLET, Boundary.OUTLET)
+    )
+    if np.any(fed & ~drained):
+        raise InputError("there is no way through the fluid from a part of the inlet to the outlet")
+    if not np.any(mesh.tags[drained] == Boundary.GRAIN):
+        raise InputError("the fluid that flows touches no grain")
+    if not drained.all():
+        log.warning(f"{np.sum(~drained)} cells of the mesh lie in closed pores, and are left out.")
+    return np.flatnonzero(drained)
+
+
+def _number_grains(mesh: Mesh) -> Mesh:
+    cell, face = np.nonzero(mesh.tags == Boundary.GRAIN)
+    tags = mesh.tags.copy()
+    tags[cell, face] += _joined(mesh.cells[cell[:, None], FACE_VERTICES[face]])
+    return replace(mesh, tags=tags)
+
+
+def _curved(straight: Mesh, file: MshFile, rows: Integers) -> Mesh:
+    """The same curved cells, described by our nodes in place of Gmsh's."""
+    degree = {4: 1, 10: 2, 20: 3}[file.cells.shape[1]]
+    flat = raise_degree(straight, degree)
+    element, theirs = shape_element(degree), file.cells[rows]
+    barycentric = np.column_stack([1 - file.reference_points.sum(axis=1), file.reference_points])
+    orders, group = np.unique(np.argsort(theirs[:, :4], axis=1), axis=0, return_inverse=True)
+    nodes = flat.nodes.copy()
+    for k, order in enumerate(orders):  # our vertices are theirs, in ascending order
+        points = np.ascontiguousarray(barycentric[:, order[1:]])
+        to_theirs = np.asarray(element.tabulate(0, points))[0, :, :, 0]
+        nodes[flat.cells[group == k]] = np.linalg.inv(to_theirs) @ file.nodes[theirs[group == k]]
+    mesh = replace(flat, nodes=nodes)
+    invalid = np.flatnonzero(~(jacobian_bounds(mesh) > 0))
+    if len(invalid) == 0:
+        return mesh
+    place = _place(nodes[mesh.cells[invalid[0], :4]])
+    fault = f"{len(invalid)} curved cells may be inverted, one of them at {place}"
+    scale = np.ptp(nodes, axis=0).max()
+    try:
+        mesh = untangle(replace(flat, nodes=flat.nodes / scale), replace(mesh, nodes=nodes / scale))
+    except ComputationError:
+        raise InputError(f"{fault}. Refine the mesh there") from None
+    log.warning(f"In the mesh, {fault}. They were mended by moving their edges.")
+    return replace(mesh, nodes=mesh.nodes * scale)
+
+
+def _aligned(mesh: Mesh) -> Mesh:
+    cells, faces = np.nonzero(mesh.tags == Boundary.INLET)
+    points, normals = surface_quadrature(mesh, cells, faces)
+    weights = np.linalg.norm(normals, axis=2)
+    flow = -normals.sum(axis=(0, 1)) / weights.sum()
+    if np.linalg.norm(flow) < 1 - _FLAT:
+        raise InputError("its inlet is not flat")
+    flow /= np.linalg.norm(flow)
+    side = np.roll(np.eye(3)[np.argmax(abs(flow))], 1)
+    side -= (side @ flow) * flow
+    side /= np.linalg.norm(side)
+    middle = np.average(points.reshape(-1, 3), axis=0, weights=weights.ravel())
+    nodes = (mesh.nodes - middle) @ np.column_stack([flow, side, np.cross(flow, side)])
+    on_face = np.array(shape_element(mesh.degree).entity_closure_dofs[2])
+    tolerance = _FLAT * np.ptp(nodes, axis=0).max()
+    for tag, x in ((Boundary.INLET, nodes[:, 0].min()), (Boundary.OUTLET, nodes[:, 0].max())):
+        cells, faces = np.nonzero(mesh.tags == tag)
+        on_end = mesh.cells[cells[:, None], on_face[faces]]
+        if abs(nodes[on_end, 0] - x).max() > tolerance:
+            raise InputError(
+                "its inlet and outlet must lie in two parallel planes, with all the fluid between"
+            )
+        nodes[on_end, 0] = 0 if tag == Boundary.INLET else x
+    return replace(mesh, nodes=nodes)

@@ -1,0 +1,1 @@
+"""Meshes of the fluid, and of the empty column."""

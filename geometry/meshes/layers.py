@@ -1,0 +1,169 @@
+"""A thin layer of cells on the spheres and the wall, for the boundary layers of a fast flow.
+
+The mesh is lifted off those surfaces, and the space that opens is filled with prisms of three
+tetrahedra each. They follow the curved faces exactly, so the fluid's volume does not change.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from packsorb.base.arrays import Floats, Integers
+from packsorb.base.errors import ComputationError
+from packsorb.geometry.meshes.curving import barycentric_nodes, raise_degree
+from packsorb.geometry.meshes.mesh import FACE_VERTICES, Boundary, Mesh, outer_faces, shape_element
+from packsorb.geometry.meshes.quality import jacobian_bounds
+from packsorb.geometry.packings.packing import Packing
+
+CELLS_A_FACE = 3
+_DEPTH = 0.45  # over the length of the edges on the surface
+_KEPT = 0.2  # the share of its least Jacobian that a cell keeps as it makes room
+_RETREAT, _PASSES = 0.8, 100
+# A prism's tetrahedra: for each vertex, its corner of the base and whether it is lifted. With the
+# corners in ascending order, neighbours cut the side that they share along the same diagonal.
+_CORNERS = np.array([[0, 1, 2, 2], [0, 1, 1, 2], [0, 0, 1, 2]])
+_LIFTED = np.array([[0, 0, 0, 1], [0, 0, 1, 1], [0, 1, 1, 1]])
+_BASE = 3  # the face of the first tetrahedron that is the prism's base
+_PLANES = Boundary.INLET, Boundary.OUTLET, Boundary.MIRROR, Boundary.SLANTED_MIRROR
+
+
+@dataclass(frozen=True, eq=False)
+class _Surface:
+    """Faces of a mesh, by ascending vertex. ``places`` has those vertices' places in the cells."""
+
+    cells: Integers
+    places: Integers
+    triangles: Integers
+    tags: Integers
+
+
+def add_layer(mesh: Mesh, packing: Packing) -> Mesh:
+    """The ``mesh`` of ``packing``, with a prism on each face of the grains and of the wall."""
+    solid = _surface(mesh, _is_solid(mesh.tags))
+    normals = _normals(mesh, solid, packing.in_units_of(mesh.unit))
+    layered = _fill(mesh, solid, _make_room(mesh, _full_lift(mesh, solid, normals)))
+    if jacobian_bounds(layered, np.arange(len(mesh.cells), len(layered.cells))).min() <= 0:
+        raise _no_room()
+    return layered
+
+
+def _no_room() -> ComputationError:
+    return ComputationError(
+        "the mesh has no room for a layer of thin cells. Raise run.refinement, or set "
+        'run.boundary_layers = "none"'
+    )
+
+
+def _is_solid(tags: Integers) -> np.ndarray:
+    return (tags >= Boundary.GRAIN) | (tags == Boundary.WALL)
+
+
+def _surface(mesh: Mesh, chosen: np.ndarray) -> _Surface:
+    cell, face = np.nonzero(chosen)
+    places = FACE_VERTICES[face]
+    places = np.take_along_axis(places, np.argsort(mesh.cells[cell[:, None], places]), axis=1)
+    return _Surface(cell, places, mesh.cells[cell[:, None], places], mesh.tags[cell, face])
+
+
+def _normals(mesh: Mesh, solid: _Surface, packing: Packing) -> Floats:
+    """For each corner of each face, the a and b (2, 3) with which a + b x is the normal near it.
+
+    Normals point into the fluid. Along a duct's edges, those of both sides add.
+    """
+    corners, on_grain = mesh.nodes[solid.triangles], solid.tags >= Boundary.GRAIN
+    offsets, slopes = np.zeros((2, *corners.shape))
+    inward = np.array([0, -1, -1]) / packing.column.half_width
+    if packing.column.shape == "square":
+        offsets[:] = inward * corners * (abs(inward * corners) > 1 - 1e-6)
+    else:
+        slopes[:] = inward
+    grain = solid.tags[on_grain, None] - Boundary.GRAIN
+    slopes[on_grain] = 1 / packing.radii[grain, None]
+    offsets[on_grain] = -packing.centres[grain] * slopes[on_grain]
+    return np.stack([offsets, slopes], axis=2)
+
+
+def _full_lift(mesh: Mesh, solid: _Surface, normals: Floats) -> Floats:
+    """For each node, the normal times the depth of the layer: zero except on the solid."""
+    corners, vertices = mesh.nodes[solid.triangles], solid.triangles.ravel()
+    edges = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).mean(axis=1)
+    lengths = np.bincount(vertices, edges.repeat(3))[vertices] / np.bincount(vertices)[vertices]
+    lift = np.zeros((len(mesh.nodes), 2, 3))
+    lift[vertices] = _DEPTH * lengths[:, None, None] * normals.reshape(-1, 2, 3)
+    return lift
+
+
+def _raised(nodes: Floats, lift: Floats, degree: int) -> Floats:
+    """The ``nodes`` of some cells, shifted by a blend of the ``lift`` of their four vertices."""
+    weights = barycentric_nodes(degree)
+    return nodes + weights @ lift[:, :, 0] + weights @ lift[:, :, 1] * nodes
+
+
+def _make_room(mesh: Mesh, lift: Floats) -> Floats:
+    """Lower the ``lift`` of the vertices of any cell that it would crush."""
+    cells = mesh.cells[lift.any(axis=(1, 2))[mesh.cells[:, :4]].any(axis=1)]
+    vertices = cells[:, :4]
+    before = _jacobians(mesh.nodes[cells])
+    active = np.arange(len(cells))
+    for _ in range(_PASSES):
+        after = _jacobians(_raised(mesh.nodes[cells[active]], lift[vertices[active]], mesh.degree))
+        crushed = active[~np.all(after / before[active] > _KEPT, axis=1)]
+        if len(crushed) == 0:
+            return lift
+        lowered = np.zeros(len(lift), dtype=bool)
+        lowered[vertices[crushed]] = True
+        lift = np.where(lowered[:, None, None], _RETREAT * lift, lift)
+        active = np.flatnonzero(lowered[vertices].any(axis=1))
+    raise _no_room()
+
+
+def _jacobians(nodes: Floats) -> Floats:
+    """For cells given by their ``nodes``: det J of the straight cell, and the least of the true."""
+    numbers = np.arange(nodes.size // 3).reshape(nodes.shape[:2])
+    straight = np.linalg.det(nodes[:, 1:4] - nodes[:, :1])
+    bounds = jacobian_bounds(Mesh(nodes.reshape(-1, 3), numbers, np.zeros_like(numbers[:, :4])))
+    return np.column_stack([straight, straight * bounds])
+
+
+def _fill(mesh: Mesh, solid: _Surface, lift: Floats) -> Mesh:
+    """The lifted cells, then the prisms. Each is the image of a cell of ``mesh``, or of a face."""
+    old = len(mesh.cells)
+    # A lifted vertex keeps its number, and its copy on the surface is numbered beyond all others.
+    prisms = solid.triangles[:, _CORNERS] + len(mesh.nodes) * (1 - _LIFTED)
+    vertices = np.concatenate([mesh.cells[:, :4], prisms.reshape(-1, 4)])
+    tags = _tags(mesh, solid, vertices)
+    used, vertices = np.unique(vertices, return_inverse=True)
+    straight = replace(mesh, nodes=np.zeros((len(used), 3)), cells=vertices, tags=tags)
+    layered = raise_degree(straight, mesh.degree)
+
+    parents = mesh.cells[np.concatenate([np.arange(old), solid.cells.repeat(CELLS_A_FACE)])]
+    places = np.vstack([np.tile(np.arange(4), (old, 1)), solid.places[:, _CORNERS].reshape(-1, 4)])
+    lifted = np.vstack([np.ones((old, 4)), np.tile(_LIFTED, (len(solid.cells), 1))])
+    order = np.argsort(vertices, axis=1)  # as in the cells of raise_degree
+    places, lifted = (np.take_along_axis(values, order, axis=1) for values in (places, lifted))
+    weights = barycentric_nodes(mesh.degree)
+    kinds, kind_of = np.unique(places, axis=0, return_inverse=True)
+    for number, kind in enumerate(kinds):
+        chosen = kind_of == number
+        in_parent = np.ascontiguousarray((weights @ np.eye(4)[kind])[:, 1:])
+        basis = np.asarray(shape_element(mesh.degree).tabulate(0, in_parent))[0, :, :, 0]
+        cells = parents[chosen]
+        own_lift = lifted[chosen, :, None, None] * lift[cells[:, kind]]
+        nodes = _raised(basis @ mesh.nodes[cells], own_lift, mesh.degree)
+        layered.nodes[layered.cells[chosen]] = nodes
+    return layered
+
+
+def _tags(mesh: Mesh, solid: _Surface, vertices: Integers) -> Integers:
+    """The prisms' bases take over the solid's tags, and their open sides those of the planes."""
+    tags = np.zeros(vertices.shape, dtype=np.int32)
+    tags[: len(mesh.cells)] = np.where(_is_solid(mesh.tags), Boundary.NONE, mesh.tags)
+    tags[len(mesh.cells) :: CELLS_A_FACE, _BASE] = solid.tags
+    cell, face = outer_faces(vertices)
+    is_side = tags[cell, face] == Boundary.NONE
+    cell, face = cell[is_side], face[is_side]
+    originals = vertices[cell[:, None], FACE_VERTICES[face]] % len(mesh.nodes)
+    for tag in _PLANES:
+        in_plane = np.isin(originals, _surface(mesh, mesh.tags == tag).triangles).all(axis=1)
+        tags[cell[in_plane], face[in_plane]] = tag
+    return tags

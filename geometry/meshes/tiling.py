@@ -1,0 +1,93 @@
+"""Build a regular packing's mesh from one small piece and its mirror images.
+
+Mirror images share their faces node for node, so the pieces need no periodic meshing.
+"""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from packsorb.base.arrays import Floats
+from packsorb.geometry.meshes.mesh import (
+    FACE_VERTICES,
+    Boundary,
+    Mesh,
+    number_rows,
+    sector_images,
+    shape_element,
+)
+from packsorb.geometry.packings.packing import Pattern
+
+_SAME_POINT = 1e-6
+
+
+def piece_cuts(pattern: Pattern) -> list[float]:
+    """The planes that bound the pieces to mesh: the head, one step and, if it differs, the tail."""
+    cuts = [0.0, pattern.first, pattern.first + pattern.step, 2 * pattern.first + pattern.step]
+    return cuts if pattern.steps % 2 else cuts[: 3 if pattern.steps else 2]
+
+
+def tile(pieces: Mesh, pattern: Pattern, half_width: float, whole: bool) -> Mesh:
+    """The sector or the ``whole`` column, from the pieces of one sector of one row of cells."""
+    middle = pieces.nodes[pieces.cells[:, :4], 0].mean(axis=1)
+    cuts = piece_cuts(pattern)
+    sections = []
+    for start, end in itertools.pairwise(cuts):
+        piece = pieces.select(np.flatnonzero((start < middle) & (middle < end)))
+        sections.append(_fill_section(piece, pattern, half_width, whole))
+    head, *others = sections
+    row = [head]
+    for k in range(pattern.steps):
+        shift = 2 * pattern.first + (k + 1) * pattern.step if k % 2 else k * pattern.step
+        row.append(_moved(others[0], np.diag([(-1.0) ** k, 1, 1]), [shift, 0, 0]))
+    if pattern.steps % 2:
+        row.append(_moved(others[1], np.eye(3), [(pattern.steps - 1) * pattern.step, 0, 0]))
+    else:
+        length = 2 * pattern.first + pattern.steps * pattern.step
+        row.append(_moved(head, np.diag([-1.0, 1, 1]), [length, 0, 0]))
+    return _join(row)
+
+
+def _fill_section(piece: Mesh, pattern: Pattern, half_width: float, whole: bool) -> Mesh:
+    across = pattern.cells_across
+    centres = ((2 * np.arange(across) + 1) / across - 1) * half_width
+    inside = piece.nodes.mean(axis=0)
+    copies = []
+    for y, z, image in itertools.product(centres, centres, sector_images(pattern.mirrors)):
+        _, at_y, at_z = image @ inside + [0, y, z]
+        if whole or 0 < np.arctan2(at_z, at_y) < np.pi / pattern.mirrors:
+            copies.append(_moved(piece, image, [0, y, z]))
+    return _join(copies)
+
+
+def _moved(mesh: Mesh, matrix: Floats, shift: Sequence[float]) -> Mesh:
+    return replace(mesh, nodes=mesh.nodes @ matrix.T + np.array(shift))
+
+
+def _join(parts: list[Mesh]) -> Mesh:
+    """One mesh of many, in which the seams that meet are merged and lose their tag."""
+    offsets = np.cumsum([0] + [len(part.nodes) for part in parts])
+    nodes = np.concatenate([part.nodes for part in parts])
+    cells = np.concatenate([part.cells + at for part, at in zip(parts, offsets, strict=False)])
+    tags = np.concatenate([part.tags for part in parts])
+    cell, face = np.nonzero(tags == Boundary.SEAM)
+    on_face = np.array(shape_element(parts[0].degree).entity_closure_dofs[2])
+    on_seam = np.zeros(len(nodes), dtype=bool)
+    on_seam[cells[cell[:, None], on_face[face]]] = True
+    seam = np.flatnonzero(on_seam)
+    tree = KDTree(nodes[seam], balanced_tree=False)
+    pairs = seam[tree.query_pairs(_SAME_POINT, output_type="ndarray")]
+    links = coo_array((np.ones(len(pairs)), pairs.T), shape=(len(nodes), len(nodes)))
+    count, merged = connected_components(links, directed=False)
+    joined = np.empty((count, 3))
+    joined[merged] = nodes
+    cells = merged[cells]
+    numbers, counts = number_rows(np.sort(cells[cell[:, None], FACE_VERTICES[face]], axis=1))
+    met = counts[numbers] == 2
+    tags[cell[met], face[met]] = Boundary.NONE
+    return replace(parts[0], nodes=joined, cells=cells, tags=tags)

@@ -1,0 +1,1 @@
+"""Where the grains lie in a column."""

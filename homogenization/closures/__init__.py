@@ -1,0 +1,1 @@
+"""Effective coefficients, from cell problems and from correlations."""

@@ -1,0 +1,1 @@
+"""The averaged equations of a whole column."""

@@ -1,0 +1,1 @@
+"""Least squares and its uncertainty, for any model."""

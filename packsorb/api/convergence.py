@@ -1,0 +1,141 @@
+"""A refinement study of one case and, if asked, its tables and its figure in a folder."""
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from packsorb import launch
+from packsorb.base.errors import InputError
+from packsorb.base.files import write_text
+from packsorb.base.log import log
+from packsorb.base.parallel import on_root
+from packsorb.cases.definition.reader import case_to_toml, load_case
+from packsorb.cases.definition.schema import Case
+from packsorb.cases.models.pore import has_layer
+from packsorb.cases.runs.running import run_case
+from packsorb.cases.setup.bed_facts import describe_bed
+from packsorb.cases.studies.refinement import Convergence, planned_cases, refine
+from packsorb.cases.transient.result import Result
+from packsorb.output.folders import staged_output
+from packsorb.output.result_files import write_table
+
+FORMAT_VERSION = 1
+# None of these is a name that `simulate` writes, so the two can share a folder.
+_PRODUCTS = tuple(
+    f"convergence{ending}"
+    for ending in (".csv", "-runs.csv", "-curves.csv", "-case.toml", ".png", ".pdf")
+)
+_UNITS = {"pressure": "Pa", "outlet": "c_in", "breakthrough": "s", "mean": "mol/kg"}
+
+
+def converge(
+    case: str | os.PathLike[str] | Case,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    overrides: Mapping[str, object] | None = None,
+    refinements: Sequence[float] | None = None,
+    model: str = "pore",
+    overwrite: bool = False,
+    comm: MPI.Intracomm | None = None,
+) -> Convergence:
+    """Refine the time tolerance and the mesh of a case, and estimate the limits of its results.
+
+    ``refinements`` are three or more values of run.refinement. By default they start at the case's
+    own and grow by half, or double if the mesh has boundary layers, until there are three meshes
+    and the finest has 10,000 cells.
+    With ``out``, tables and a figure are also written to that folder. Under MPI every rank of
+    ``comm``, by default all, makes this call and gets the result.
+    """
+    comm = comm or launch.world()
+    if model not in ("pore", "homogenized"):
+        raise InputError(f'The model to refine must be "pore" or "homogenized", not {model!r}.')
+    loaded = on_root(comm, lambda: load_case(case, overrides))
+    levels = None if refinements is None else np.atleast_1d(refinements).tolist()
+    planned_cases(loaded, levels)  # to refuse bad levels before anything is built
+
+    def solve(case: Case) -> Result:
+        tolerance = case.run.time_tolerance or "by default"
+        log.info("Refinement %g, time tolerance %s", case.run.refinement, tolerance)
+        return run_case(case, model, comm)
+
+    folder = None if out is None else Path(out).expanduser()
+    with staged_output(folder, _PRODUCTS, overwrite, comm) if folder else nullcontext() as stage:
+        bed = describe_bed(loaded, comm, grains=model == "pore")
+        layer = model == "pore" and has_layer(loaded, bed)
+        finest = planned_cases(loaded, levels, layer)[-1]
+        try:
+            import_module(f"packsorb.cases.models.{model}").check_fit(finest, bed, comm)
+        except InputError as error:
+            level = finest.run.refinement
+            raise InputError(f"At the finest of the --refinements, {level:g}: {error}") from None
+        study = replace(refine(loaded, solve, levels, layer=layer), folder=folder)
+        if stage:
+            on_root(comm, lambda: _save(study, stage))
+    return study
+
+
+def unit_of(name: str) -> str:
+    return _UNITS[name.partition("_")[0]]
+
+
+def summary_rows(study: Convergence) -> list[dict[str, Any]]:
+    """A row for each quantity. A curve is shown where the case as run is furthest off."""
+    rows = []
+    for name, found in study.estimates.items():
+        value, as_run = np.atleast_1d(found.value, found.as_run)
+        worst = np.argmax(abs(value - as_run))
+        rows.append(
+            {
+                "quantity": name,
+                "unit": unit_of(name),
+                "time_s": float(study.time[worst]) if np.ndim(found.value) else None,
+                "value": float(value[worst]),
+                "error": found.error,
+                "as_run": float(as_run[worst]),
+                "as_run_error": found.as_run_error,
+                "mesh_order": found.mesh.order,
+                "mesh_error": found.mesh.error,
+                "mesh_verdict": found.mesh.verdict,
+                "time_order": found.time.order,
+                "time_error": found.time.error,
+                "time_verdict": found.time.verdict,
+                "format_version": FORMAT_VERSION,
+            }
+        )
+    return rows
+
+
+def _save(study: Convergence, folder: Path) -> None:
+    from packsorb.figures.convergence_figure import draw_convergence
+    from packsorb.figures.plotting import save_figure
+
+    runs = [
+        {
+            "sequence": sequence,
+            "refinement": run.case.run.refinement,
+            **{key: run.summary[key] for key in ("cells", "time_tolerance", "time_steps")},
+            "pressure_drop_Pa": run.pressure_drop,
+            **{f"breakthrough_{p}_s": t for p, t in run.summary["breakthrough_times"].items()},
+            "seconds": run.summary["seconds"]["total"],
+        }
+        for sequence, runs in (("time", study.time_runs), ("mesh", study.mesh_runs))
+        for run in runs
+    ]
+    for name, rows in (("convergence", summary_rows(study)), ("convergence-runs", runs)):
+        write_table(folder / f"{name}.csv", {key: [row[key] for row in rows] for key in rows[0]})
+    curves = {"time_s": study.time}
+    for name, found in study.estimates.items():
+        if np.ndim(found.value):
+            error = np.full(len(study.time), found.error)
+            curves |= {name: found.value, f"{name}_error": error, f"{name}_as_run": found.as_run}
+    write_table(folder / "convergence-curves.csv", curves)
+    write_text(folder / "convergence-case.toml", case_to_toml(study.case))
+    save_figure(draw_convergence(study), folder / "convergence.png", pdf=True)

@@ -1,0 +1,128 @@
+"""Fit the 1D model to a file, a result or two arrays, and keep what was found."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from numpy.typing import ArrayLike
+
+from packsorb import launch
+from packsorb.base.errors import InputError
+from packsorb.base.log import log
+from packsorb.base.parallel import on_root
+from packsorb.cases.definition.plausibility import case_warnings
+from packsorb.cases.definition.reader import load_case
+from packsorb.cases.definition.schema import Case
+from packsorb.cases.fitting.fit import Fit, fit_case
+from packsorb.cases.fitting.model import free_keys
+from packsorb.cases.measurements.curve_files import CurveOptions, read_curve
+from packsorb.cases.transient.result import Result
+from packsorb.output.fit_files import PRODUCTS, save_fit
+from packsorb.output.folders import staged_output
+from packsorb.output.result_files import load_result
+
+type Data = str | os.PathLike[str] | Result | tuple[ArrayLike, ArrayLike]
+
+_PHYSICAL_SECTIONS = ("column", "packing", "fluid", "adsorbent", "feed", "initial")
+
+
+def fit(
+    case: str | os.PathLike[str] | Case,
+    data: Data,
+    free: str | Iterable[str],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    overwrite: bool = False,
+    time_unit: str | None = None,
+    start: str | float | None = None,
+    time_column: str | int | None = None,
+    concentration_column: str | int | None = None,
+    concentration_unit: str | None = None,
+    baseline: float = 0.0,
+    sheet: str | None = None,
+) -> Fit:
+    """Fit the ``free`` keys of ``case`` to a breakthrough curve, and save the fit in ``out``.
+
+    ``data`` is a measured file, (time in s, c/c_in), or a result or its folder. For a result, each
+    estimate has its ``bias``. The other keywords say what a measured file leaves open, as the
+    options of ``packsorb fit`` do. Under MPI, every rank must call this.
+    """
+    options = CurveOptions(
+        time_unit=time_unit,
+        start=start,
+        time_column=time_column,
+        concentration_column=concentration_column,
+        concentration_unit=concentration_unit,
+        baseline=baseline,
+        sheet=sheet,
+    )
+    comm, keys = launch.world(), free_keys(free)
+
+    def work(folder: Path | None) -> Fit:
+        found = _fit(load_case(case), data, keys, options)
+        if folder is not None:
+            save_fit(found, folder)
+        return found
+
+    if out is None:
+        return on_root(comm, lambda: work(None))
+    with staged_output(Path(out).expanduser(), PRODUCTS, overwrite, comm) as stage:
+        return on_root(comm, lambda: work(stage))
+
+
+def _fit(case: Case, data: Data, keys: tuple[str, ...], options: CurveOptions) -> Fit:
+    # A start that is far off is no slip.
+    warnings = [slip for slip in case_warnings(case) if slip.split()[0] not in keys]
+    notes: tuple[str, ...] = ()
+    truth = None
+    if isinstance(data, str | os.PathLike):
+        path = Path(data).expanduser()
+        if os.path.isdir(path):
+            data = load_result(path)
+        else:
+            curve = read_curve(path, case, options)
+            data, notes, options = (curve.time, curve.outlet), curve.notes, CurveOptions()
+            warnings += curve.warnings
+    if options.time_unit not in (None, "s") or replace(options, time_unit=None) != CurveOptions():
+        raise InputError("The options for reading a measured file do not apply to these data.")
+    if isinstance(data, Result):
+        truth = data.case
+        notes = (f"Read the flux-weighted outlet curve of a {data.summary['model']} run.",)
+        warnings += _on_the_truth(case, truth, keys)
+        if case.averaged.velocity == "darcy" and case.averaged.pressure_drop is None:
+            case = load_case(case, {"averaged.pressure_drop": data.pressure_drop})
+        data = data.time, data.outlet_flux_mean
+    try:
+        time, outlet = data
+    except (TypeError, ValueError):
+        raise InputError("The data must be a path, a result, or (time, c/c_in).") from None
+
+    for note in notes:
+        log.info("%s", note)
+    for warning in warnings:
+        log.warning("%s", warning)
+    found = fit_case(case, time, outlet, keys, truth)
+    return replace(found, notes=notes, warnings=tuple(warnings))
+
+
+def _on_the_truth(case: Case, truth: Case, keys: tuple[str, ...]) -> list[str]:
+    """What makes a bias more than the 1D model's own."""
+    ours, theirs = (
+        {
+            f"{section}.{name}": value
+            for section in _PHYSICAL_SECTIONS
+            for name, value in asdict(getattr(each, section)).items()
+        }
+        for each in (case, truth)
+    )
+    others = [key for key in ours | theirs if key not in keys and ours.get(key) != theirs.get(key)]
+    warnings = []
+    if others:
+        warnings.append(
+            f"The case differs from that of the result in {', '.join(others)}. "
+            "The bias includes the effect of that."
+        )
+    if {"adsorbent.m", "adsorbent.n"} & set(keys) and any(key.endswith("_rate") for key in keys):
+        warnings.append("The rates' units change with the orders: their bias compares SI numbers.")
+    return warnings

@@ -1,0 +1,1 @@
+"""What everything else shares. Importing this package loads neither NumPy nor MPI."""

@@ -1,0 +1,189 @@
+"""The kinds of value that a key of a case file can take, and how each is read and checked."""
+
+import math
+import numbers
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import MISSING, dataclass, field, fields
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, cast
+
+from packsorb.base.errors import InputError
+from packsorb.base.units import to_si
+
+
+@dataclass(frozen=True)
+class Context:
+    """What the meaning of a value can depend on."""
+
+    folder: Path = Path()
+    molar_mass: float | None = None
+    m: float = 1.0
+    n: float = 1.0
+
+
+class Rule:
+    """Reads one value. A refusal gives only the cause; the reader adds the key and `expects`."""
+
+    words: tuple[str, ...] = ()
+
+    def read(self, value: object, context: Context) -> Any:
+        raise NotImplementedError
+
+    def expects(self, context: Context) -> str:
+        raise NotImplementedError
+
+    def si_unit(self, context: Context) -> str:
+        return ""
+
+
+@dataclass(frozen=True)
+class Number(Rule):
+    """A number in ``unit`` from ``low`` to ``high``, or one of ``words``.
+
+    The default range is "positive", narrowed so that products of a few values cannot overflow.
+    """
+
+    unit: str = ""
+    low: float = 1e-40
+    high: float = 1e40
+    words: tuple[str, ...] = ()
+
+    def read(self, value: object, context: Context) -> float | str:
+        if isinstance(value, str):
+            if value.strip().lower() in self.words:
+                return value.strip().lower()
+            value = to_si(value, self.si_unit(context), context.molar_mass)
+        if isinstance(value, bool) or not isinstance(value, numbers.Real):
+            raise InputError("it is not a number")
+        if not self.low <= cast(float, value) <= self.high:
+            raise InputError("it is out of range")
+        return float(value)
+
+    def expects(self, context: Context) -> str:
+        if self.high < Number.high:
+            number = f"a number from {self.low:g} to {self.high:g}"
+        else:
+            number = {0: "zero or a positive number", Number.low: "a positive number"}.get(
+                self.low, "a number"
+            )
+        if unit := self.si_unit(context):
+            number += f" in {unit}, or a string with a unit of that dimension"
+        return f"{_listed(self.words)} or {number}" if self.words else number
+
+    def si_unit(self, context: Context) -> str:
+        return self.unit
+
+
+@dataclass(frozen=True)
+class RateConstant(Number):
+    """A constant of the rate law, whose unit depends on the orders m and n."""
+
+    adsorption: bool = False
+
+    def si_unit(self, context: Context) -> str:
+        powers = {"m^3/mol": context.m if self.adsorption else 0, "kg/mol": context.n - 1}
+        factors = [
+            f"({unit})" + ("" if math.isclose(power, 1) else f"^{power:.12g}")
+            for unit, power in powers.items()
+            if abs(power) > 1e-4
+        ]
+        return f"{' '.join(factors) or 1}/s"
+
+
+@dataclass(frozen=True)
+class Whole(Rule):
+    low: int
+    high: int
+
+    def read(self, value: object, context: Context) -> int:
+        number = Number("", self.low, self.high).read(value, context)
+        if number != int(number):
+            raise InputError("it is not a whole number")
+        return int(number)
+
+    def expects(self, context: Context) -> str:
+        return f"a whole number from {self.low} to {self.high}"
+
+
+@dataclass(frozen=True)
+class Word(Rule):
+    words: tuple[str, ...]
+
+    def read(self, value: object, context: Context) -> str:
+        if not isinstance(value, str) or value.strip().lower() not in self.words:
+            raise InputError("it is not one of the choices")
+        return value.strip().lower()
+
+    def expects(self, context: Context) -> str:
+        return _listed(self.words)
+
+
+class File(Rule):
+    """A path, made absolute so that the case means the same from any folder."""
+
+    def read(self, value: object, context: Context) -> Path:
+        name = os.fspath(value) if isinstance(value, os.PathLike) else value
+        if not isinstance(name, str) or not name.strip() or not name.isprintable():
+            raise InputError("it is not a path")
+        return Path(os.path.abspath(context.folder / os.path.expanduser(name)))
+
+    def expects(self, context: Context) -> str:
+        return "a path in quotes; with backslashes, use single quotes"
+
+
+@dataclass(frozen=True)
+class Row(Rule):
+    """A list with a fixed number of items."""
+
+    items: tuple[Rule, ...]
+    form: str
+
+    def read(self, value: object, context: Context) -> tuple[Any, ...]:
+        given = _items(value)
+        if len(given) != len(self.items):
+            raise InputError(f"{len(self.items)} items are needed, not {len(given)}")
+        return tuple(rule.read(item, context) for rule, item in zip(self.items, given, strict=True))
+
+    def expects(self, context: Context) -> str:
+        return self.form
+
+
+@dataclass(frozen=True)
+class Timeline(Rule):
+    """A list of times, or of rows that each start with a time, in increasing order."""
+
+    item: Rule
+    form: str
+
+    def read(self, value: object, context: Context) -> tuple[Any, ...]:
+        items = tuple(self.item.read(item, context) for item in _items(value))
+        times = (item[0] if isinstance(item, tuple) else item for item in items)
+        if any(later <= earlier for earlier, later in pairwise(times)):
+            raise InputError("its times do not increase")
+        return items
+
+    def expects(self, context: Context) -> str:
+        return self.form
+
+
+def key(rule: Rule, default: object = MISSING) -> Any:
+    """Declare a dataclass field as a key of the case file. Without a default it is required."""
+    return field(default=default, metadata={"rule": rule})
+
+
+def rules_of(section: type) -> dict[str, Rule]:
+    return {item.name: item.metadata["rule"] for item in fields(section)}
+
+
+def _items(value: object) -> list[object]:
+    if isinstance(value, str):
+        return [item.strip() for item in value.strip(" []").split(",")]
+    if isinstance(value, Mapping):
+        raise InputError("it is not a list")
+    return list(value) if isinstance(value, Iterable) else [value]
+
+
+def _listed(words: tuple[str, ...]) -> str:
+    return " or ".join(f'"{word}"' for word in words)

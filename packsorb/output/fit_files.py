@@ -1,0 +1,104 @@
+"""A fit as text, as JSON, as a figure, and as a folder that holds them."""
+
+import json
+import textwrap
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from packsorb.base.files import write_text
+from packsorb.cases.definition.reader import case_to_toml
+from packsorb.cases.fitting.fit import Estimate, Fit
+from packsorb.figures.plotting import BLUE, GREY, VERMILION, new_figure, plain, save_figure, styled
+from packsorb.output.result_files import write_table
+
+FORMAT_VERSION = 1
+PRODUCTS = ("fit.json", "fitted.toml", "fit.csv", "fit.png", "fit.pdf")
+
+_TIME_UNITS = (("d", 86400), ("h", 3600), ("min", 60))
+
+
+def save_fit(fit: Fit, folder: Path) -> None:
+    write_text(folder / "fit.json", fit_json(fit) + "\n")
+    remarks = "".join(f"# {line}".rstrip() + "\n" for line in fit_text(fit).splitlines())
+    write_text(folder / "fitted.toml", f"{remarks}\n{case_to_toml(fit.case)}")
+    curves = {"time_s": fit.time, "measured": fit.measured, "fitted": fit.fitted}
+    write_table(folder / "fit.csv", curves | {"residual": fit.measured - fit.fitted})
+    save_figure(fit_figure(fit), folder / "fit.png", pdf=True)
+
+
+def fit_json(fit: Fit) -> str:
+    document = {
+        "format_version": FORMAT_VERSION,
+        "parameters": {key: _entry(found) for key, found in fit.parameters.items()},
+        "rmse": fit.rmse,
+        "points": fit.points,
+        "lack_of_fit": fit.lack_of_fit,
+        "products": {name: _entry(found) for name, found in fit.products.items()},
+        "equilibrium_loading": _entry(fit.equilibrium_loading),
+        "correlation": fit.correlation.round(6).tolist(),
+        "warnings": [*fit.warnings, *fit.verdicts],
+        "notes": fit.notes,
+    }
+    return json.dumps(document, indent=2, allow_nan=False)
+
+
+def fit_text(fit: Fit) -> str:
+    """The table of constants and the verdicts. An undetermined constant shows no number."""
+    estimates = fit.parameters | fit.products
+    if fit.equilibrium_loading.standard_error > 0:
+        estimates["equilibrium loading"] = fit.equilibrium_loading
+    rows = [["", "value", "std. error", "95% interval", "unit", "true", "bias"]]
+    rows += [_row(name, found) for name, found in estimates.items()]
+    shown = 7 if any(found.true_value is not None for found in estimates.values()) else 5
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)][:shown]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    lines += ["", f"RMS error {fit.rmse:.2g} of c_in, over {fit.points} points."]
+    lines += [textwrap.fill(verdict, 96) for verdict in fit.verdicts]
+    return "\n".join(lines)
+
+
+@styled()
+def fit_figure(fit: Fit) -> Figure:
+    figure, (curves, residuals) = new_figure(2, 1, (5.5, 4.4), sharex=True, height_ratios=(3, 1.2))
+    unit, seconds = next((pair for pair in _TIME_UNITS if fit.time[-1] > 8 * pair[1]), ("s", 1))
+    time, crowded = fit.time / seconds, fit.points > 150
+    dots: dict[str, Any] = {"color": BLUE, "ms": 1.8 if crowded else 3.5, "rasterized": crowded}
+    curves.plot(time, fit.measured, "o", mfc=BLUE if crowded else "none", label="data", **dots)
+    curves.plot(fit.curve[0] / seconds, fit.curve[1], color=VERMILION, label="1D model, fitted")
+    curves.set_ylabel(r"$c_\mathrm{out}/c_\mathrm{in}$")
+    curves.legend(loc="lower right" if fit.fitted[-1] > 0.5 * fit.fitted.max() else "upper right")
+    curves.set_title(plain(fit.case.name, 30), loc="left")
+    verdict = "; the model does not fit" if fit.lack_of_fit else ""
+    curves.set_title(f"RMS error {fit.rmse:.2g}{verdict}", loc="right")
+    residuals.axhline(0, color=GREY, linewidth=0.7)
+    residuals.plot(time, fit.measured - fit.fitted, "o", markeredgewidth=0, **dots)
+    reach = max(map(abs, residuals.get_ylim()))
+    residuals.set(xlabel=f"time ({unit})", ylabel="data − model", xlim=0, ylim=(-reach, reach))
+    figure.align_ylabels()
+    return figure
+
+
+def _entry(found: Estimate) -> dict[str, Any]:
+    entry = {
+        "value": found.value,
+        "standard_error": found.standard_error,
+        "determined": found.determined,
+        "interval": found.interval,
+        "unit": found.unit,
+    }
+    if found.true_value is not None:
+        entry |= {"true_value": found.true_value, "bias": found.bias}
+    return entry
+
+
+def _row(name: str, found: Estimate) -> list[str]:
+    true = "" if found.true_value is None else f"{found.true_value:.4g}"
+    bias = "" if found.bias is None else f"{found.bias:+.1%}"
+    if found.interval is None:
+        return [name, "not determined", "", "", found.unit, true, bias and f"({bias})"]
+    # Enough digits to show the error.
+    digits = next((n for n in range(3, 8) if found.standard_error > found.value / 10 ** (n - 2)), 8)
+    value, low, high = (f"{x:#.{digits}g}".rstrip(".") for x in (found.value, *found.interval))
+    return [name, value, f"{found.standard_error:.2g}", f"{low} to {high}", found.unit, true, bias]

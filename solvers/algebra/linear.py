@@ -1,0 +1,300 @@
+"""Sparse linear algebra on the arrays that each rank owns: products, inverses and GMRES."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+import numpy as np
+
+from packsorb.base.arrays import Floats
+from packsorb.base.errors import ComputationError
+from packsorb.solvers.algebra.incomplete_cholesky import factor_options
+
+type LinearMap = Callable[[Floats], Floats]
+
+# A larger coarse level goes to algebraic multigrid, so that memory stays linear.
+LARGEST_COARSE_FACTOR = 500_000
+MOST_ITERATIONS = 2000
+_SMALLEST_FOR_MUMPS = 3000
+# Damped, because the incomplete factors alone could make the cycle indefinite.
+_DEFINITE_CYCLE = {
+    "mg_levels_ksp_type": "chebyshev",
+    "mg_levels_ksp_chebyshev_esteig": "0,0.3,0,1.1",
+    "mg_levels_pc_type": "bjacobi",
+    "mg_levels_sub_pc_type": "icc",
+}
+# Time steps need fill and overlap: their extrapolation amplifies whatever a cycle leaves behind.
+# There is no smoothing on the way down, since two steps that overshoot would cancel.
+_GENERAL_CYCLE = {
+    "pc_mg_type": "kaskade",
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_pc_type": "asm",
+    "mg_levels_sub_pc_factor_levels": "2",
+    "mg_levels_sub_pc_factor_mat_ordering_type": "rcm",
+}
+
+_names = itertools.count()
+
+
+def product(matrix: PETSc.Mat, transposed: bool = False) -> LinearMap:
+    """x ↦ A x, or Aᵀ x."""
+    right, left = matrix.createVecs()
+    if transposed:
+        return _on_arrays(matrix.multTranspose, left, right)
+    return _on_arrays(matrix.mult, right, left)
+
+
+def normalise(matrix: PETSc.Mat) -> float:
+    """Divide a matrix by the typical size of its rows, and return that.
+
+    One in SI units needs this before an ``Inverse``: PETSc takes any pivot below 2e-14 for zero.
+    """
+    unit = float(matrix.norm(PETSc.NormType.FROBENIUS) / np.sqrt(matrix.size[0]))
+    matrix.scale(1 / unit)
+    return unit
+
+
+class Inverse:
+    """A⁻¹ from a factorisation or, given the interpolation from a ``coarse`` space, one V-cycle.
+
+    The V-cycle is approximate, but symmetric and definite if ``definite`` says that A is.
+    ``rough`` treats A itself as a coarse level. ``bulky`` says that the domain is not slender, so
+    that nested dissection repays its cost, as it also does when A is factorised again and again.
+    """
+
+    def __init__(
+        self,
+        matrix: PETSc.Mat,
+        definite: bool,
+        coarse: PETSc.Mat | None = None,
+        rough: bool = False,
+        bulky: bool = False,
+    ) -> None:
+        self._matrix = matrix
+        self._solver = PETSc.PC().create(matrix.comm)
+        self._solver.setOptionsPrefix(f"packsorb{next(_names)}_")  # before its levels copy it
+        self._solver.setOperators(matrix)
+        matrix.setOption(PETSc.Mat.Option.SPD, definite)
+        if coarse is None and rough:
+            options = _coarse_options(matrix.size[0], matrix.comm.size, definite)
+        elif coarse is None:
+            options = _direct_options(matrix.size[0], matrix.comm.size, definite, bulky)
+        else:
+            options = _cycle_options(coarse.size[1], matrix.comm.size, definite)
+            if definite:
+                options |= {f"mg_levels_sub_{k}": v for k, v in factor_options(matrix).items()}
+            self._solver.setType("mg")
+            self._solver.setMGLevels(2)
+            self._solver.setMGInterpolation(1, coarse)
+        with _options(self._solver, options):
+            self._solver.setFromOptions()
+            self.refresh()
+            self._solver.setUpOnBlocks()
+        self._apply = _on_arrays(self._solver.apply, *matrix.createVecs())
+
+    def refresh(self) -> None:
+        """Take up the matrix's new values."""
+        try:
+            self._solver.setUp()
+            failed = self._solver.getFailedReason()
+        except PETSc.Error as error:
+            raise ComputationError(f"a sparse factorisation failed: {error}") from error
+        if self._matrix.comm.tompi4py().allreduce(bool(failed), MPI.LOR):
+            raise ComputationError(
+                "a sparse factorisation failed, for lack of memory or on a singular matrix. "
+                'run.solver = "iterative" needs less memory.'
+            )
+
+    def __call__(self, right_side: Floats) -> Floats:
+        return self._apply(right_side)
+
+    def solve_many(self, right_sides: Floats) -> Floats:
+        """Solve for each row, in one pass over the factors."""
+        if len(right_sides) == 1 or self._solver.getType() == "mg":
+            return np.array([self(row) for row in right_sides])
+        given, found = np.array(right_sides, order="C"), np.empty(right_sides.shape)
+        sizes = self._matrix.sizes[0], (None, len(given))
+        blocks = [
+            PETSc.Mat().createDense(sizes, array=array.ravel(), comm=self._matrix.comm)
+            for array in (given, found)
+        ]
+        self._solver.matApply(*blocks)
+        for block in blocks:
+            block.destroy()
+        return found
+
+    def destroy(self) -> None:
+        """Free the factors now: under MPI, PETSc defers what Python merely drops."""
+        self._solver.destroy()
+        self._matrix.destroy()
+
+
+def relaxation(matrix: PETSc.Mat, sweeps: int) -> LinearMap:
+    """Symmetric Gauss–Seidel sweeps from zero, which come close to a mass matrix's inverse."""
+    kind = PETSc.Mat.SORType.LOCAL_SYMMETRIC_SWEEP | PETSc.Mat.SORType.ZERO_INITIAL_GUESS
+    return _on_arrays(lambda b, x: matrix.SOR(b, x, sortype=kind, its=sweeps), *matrix.createVecs())
+
+
+def solve_krylov(
+    method: str,
+    operator: LinearMap,
+    preconditioner: LinearMap,
+    right_side: Floats,
+    comm: MPI.Comm,
+    tolerance: float,
+    progress: Callable[[int, float], None] | None = None,
+) -> tuple[Floats, int]:
+    """Solve with PETSc's "cg", "minres" or "gmres"; return the solution and the iteration count.
+
+    ``progress`` hears of each iteration and its relative residual.
+    """
+    sizes = (len(right_side), None)
+    shell = PETSc.Mat().createPython((sizes, sizes), _Shell(operator), comm=comm)
+    solver = PETSc.KSP().create(comm)
+    solver.setOperators(shell)
+    solver.setType(method)
+    solver.pc.setType("python")
+    solver.pc.setPythonContext(_Shell(preconditioner))
+    solver.setTolerances(rtol=tolerance, atol=0, max_it=MOST_ITERATIONS)
+    if method == "cg":
+        solver.setNormType(PETSc.KSP.NormType.NATURAL)
+    if progress:
+        norms: list[float] = []
+
+        def monitor(_: PETSc.KSP, iteration: int, norm: float) -> None:
+            norms.append(norm)
+            progress(iteration, norm / (norms[0] or 1))
+
+        solver.setMonitor(monitor)
+    solution, given = shell.createVecs()
+    given.array[:] = right_side
+    try:
+        if given.norm() > 0:
+            solver.solve(given, solution)
+            if solver.getConvergedReason() <= 0:
+                raise ComputationError(
+                    f"{method} did not converge in {solver.its} iterations "
+                    f"(PETSc's reason is {solver.getConvergedReason()})"
+                )
+        return solution.array.copy(), solver.its
+    except PETSc.Error as error:
+        if error.__cause__ is not None:  # PETSc wraps what the callbacks raise
+            raise error.__cause__ from None
+        raise
+    finally:
+        for item in (solver, shell, solution, given):
+            item.destroy()
+
+
+def weighted_gmres(
+    operator: LinearMap,
+    preconditioner: LinearMap,
+    right_side: Floats,
+    weights: Floats,
+    largest: float,
+    comm: MPI.Comm,
+    most: int,
+) -> tuple[Floats | None, int]:
+    """Solve until the preconditioned residual r, which stands for the error, is small.
+
+    That is Σ w r² ≤ 1, with no entry above ``largest``. Returns the solution, or None after
+    ``most`` iterations, and their number. PETSc's GMRES has no such test, and discards the last
+    preconditioned residual, which is a free iteration.
+    """
+
+    def is_even(residual: Floats) -> bool:
+        return comm.allreduce(abs(residual).max(initial=0), MPI.MAX) <= largest
+
+    basis = np.empty((most + 1, len(right_side)))
+    basis[0] = preconditioner(right_side)
+    first = np.sqrt(comm.allreduce(weights @ basis[0] ** 2))
+    if not np.isfinite(first):
+        return None, 0
+    if first <= 1 and is_even(basis[0]):
+        return basis[0], 0
+    basis[0] /= first
+    hessenberg, target = np.zeros((most + 1, most)), np.zeros(most + 1)
+    target[0] = first
+    for k in range(1, most + 1):
+        new = preconditioner(operator(basis[k - 1]))
+        hessenberg[:k, k - 1] = comm.allreduce(basis[:k] @ (weights * new))
+        new -= hessenberg[:k, k - 1] @ basis[:k]
+        hessenberg[k, k - 1] = np.sqrt(comm.allreduce(weights @ new**2))
+        if not np.isfinite(hessenberg[k, k - 1]):
+            break
+        basis[k] = new / (hessenberg[k, k - 1] or 1)
+        best = np.linalg.lstsq(hessenberg[: k + 1, :k], target[: k + 1])[0]
+        left = target[: k + 1] - hessenberg[: k + 1, :k] @ best
+        if left @ left <= 1 and is_even(residual := left @ basis[: k + 1]):
+            return best @ basis[:k] + residual, k
+    return None, most
+
+
+class _Shell:
+    """A linear map as the context of a PETSc matrix or preconditioner."""
+
+    def __init__(self, linear_map: LinearMap) -> None:
+        self._map = linear_map
+
+    def mult(self, _: object, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        y.array[:] = self._map(x.array_r)
+
+    apply = mult
+
+
+def _on_arrays(
+    action: Callable[[PETSc.Vec, PETSc.Vec], None], given: PETSc.Vec, found: PETSc.Vec
+) -> LinearMap:
+    def apply(values: Floats) -> Floats:
+        given.array_w[:] = values
+        action(given, found)
+        return found.array_r.copy()
+
+    return apply
+
+
+def _direct_options(rows: int, ranks: int, definite: bool, bulky: bool) -> dict[str, object]:
+    if rows < _SMALLEST_FOR_MUMPS and ranks == 1:
+        return {"pc_type": "lu", "pc_factor_mat_ordering_type": "rcm"}
+    return {
+        "pc_type": "cholesky" if definite else "lu",
+        "pc_factor_mat_solver_type": "mumps",
+        "mat_mumps_icntl_7": 5 if bulky else 2,  # METIS, or AMF
+        "mat_mumps_icntl_14": 40,
+    }
+
+
+def _coarse_options(rows: int, ranks: int, definite: bool) -> dict[str, object]:
+    if rows <= LARGEST_COARSE_FACTOR:
+        return _direct_options(rows, ranks, definite, bulky=True)
+    smoother = {"mg_levels_ksp_type": "richardson", "mg_levels_pc_type": "sor"}
+    return {"pc_type": "gamg", "pc_gamg_threshold": 0.01} | smoother
+
+
+def _cycle_options(coarse_rows: int, ranks: int, definite: bool) -> dict[str, object]:
+    coarse = _coarse_options(coarse_rows, ranks, definite)
+    options: dict[str, object] = {
+        "pc_mg_galerkin": "both",
+        "mg_coarse_ksp_type": "preonly",
+        "mg_levels_ksp_max_it": 1,
+        **(_DEFINITE_CYCLE if definite else _GENERAL_CYCLE),
+    }
+    if coarse["pc_type"] == "gamg" and not definite:  # its smooth errors would add up in time
+        coarse |= {"ksp_type": "richardson", "ksp_max_it": 4, "ksp_convergence_test": "skip"}
+    return options | {f"mg_coarse_{name}": value for name, value in coarse.items()}
+
+
+@contextmanager
+def _options(solver: PETSc.PC, options: dict[str, object]) -> Iterator[None]:
+    """Put options into PETSc's global table, for this solver alone and for a short while."""
+    table = PETSc.Options(solver.getOptionsPrefix())
+    for name, value in options.items():
+        table[name] = value
+    try:
+        yield
+    finally:
+        for name in options:
+            del table[name]

@@ -1,0 +1,1 @@
+"""The pore-scale equations: one a file, above its weak form."""

@@ -1,0 +1,130 @@
+"""Creeping flow through the column, at unit viscosity and unit inlet velocity.
+
+−∇p + ∇²u = 0,  ∇·u = 0     in the fluid
+u = 0                        on the grains and the wall
+u = (1, 0, 0)                at the inlet
+∂u/∂n = p n                  at the outlet
+u·n = 0, no shear            on mirror planes
+"""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from packsorb.base.arrays import Floats
+from packsorb.base.errors import ComputationError
+from packsorb.geometry.meshes.mesh import Boundary
+from packsorb.solvers.algebra.linear import product
+from packsorb.solvers.fem.assembly import embedding, integral, matrix, selection, vector
+from packsorb.solvers.fem.domain import Domain, as_function
+from packsorb.solvers.fem.saddle import Block, Constraints, SaddleSystem
+
+VELOCITY_DEGREE = 3
+PRESSURE_DEGREE = 2
+#: Advection must use the same rule: that is what keeps a uniform concentration uniform.
+FLUX_QUADRATURE = 6
+TOLERANCE = 1e-6
+
+_SOLID = (Boundary.WALL, Boundary.GRAIN)
+
+
+@dataclass(frozen=True)
+class Flow:
+    """The velocity over the inlet's, and the pressure over μ u_in / ``Domain.unit``."""
+
+    velocity: fem.Function
+    pressure: fem.Function
+    iterations: int
+
+
+def flow_spaces(domain: Domain) -> tuple[fem.FunctionSpace, fem.FunctionSpace]:
+    return domain.space(VELOCITY_DEGREE, (3,)), domain.space(PRESSURE_DEGREE)
+
+
+def solve_flow(domain: Domain, inlet_area: float, direct: bool) -> Flow:
+    """``inlet_area`` is the exact one of this domain; it sets the flow rate."""
+    velocities, pressures = flow_spaces(domain)
+    component = domain.space(VELOCITY_DEGREE)
+    # The plug meets the wall in a jump, which the mesh rounds off; scaling restores the flow rate.
+    plug = domain.nodes_on(component, Boundary.INLET) & ~domain.nodes_on(component, *_SOLID)
+    shares = vector(ufl.TestFunction(component) * domain.ds(FLUX_QUADRATURE, Boundary.INLET))
+    given = np.zeros((len(plug), 3))
+    given[plug, 0] = inlet_area / domain.comm.allreduce(shares @ plug)
+    flow = solve_stokes(domain, (component, velocities, pressures), given, direct)
+    leaving = integral(flow.velocity[0] * domain.ds(FLUX_QUADRATURE, Boundary.OUTLET))
+    if not abs(leaving / inlet_area - 1) < 1e-4:
+        raise ComputationError(f"{leaving / inlet_area:.5%} of the flow reaches the outlet")
+    return flow
+
+
+def solve_stokes(
+    domain: Domain,
+    spaces: tuple[fem.FunctionSpace, fem.FunctionSpace, fem.FunctionSpace],
+    given: Floats,
+    direct: bool,
+    force: Floats | float = 0.0,
+    tolerance: float = TOLERANCE,
+) -> Flow:
+    """The flow with the nodal velocities ``given`` on the inlet and the solid, under ``force``.
+
+    ∫ ∇u : ∇v + ∫ v·∇p − ∫_ends p v·n = ∫ f·v
+               ∫ u·∇r − ∫_ends r u·n = 0
+
+    The pressure term is integrated by parts, so that the second line is the very sum that
+    advection forms for a uniform concentration, on curved cells too.
+    """
+    component, velocities, pressures = spaces
+    u, w = ufl.TrialFunction(component), ufl.TestFunction(component)
+    p, v = ufl.TrialFunction(pressures), ufl.TestFunction(velocities)
+    dx, ends = (
+        domain.dx(FLUX_QUADRATURE),
+        domain.ds(FLUX_QUADRATURE, Boundary.INLET, Boundary.OUTLET),
+    )
+    n = ufl.FacetNormal(domain.mesh)
+
+    laplacian = matrix(ufl.inner(ufl.grad(u), ufl.grad(w)) * domain.dx(5))
+    gradient = matrix(ufl.dot(v, ufl.grad(p)) * dx - p * ufl.dot(v, n) * ends)
+
+    force = force - np.column_stack([product(laplacian)(column) for column in given.T])
+    source = -product(gradient, True)(given.ravel())
+    constraints = Constraints(
+        velocity=partial(_free_velocities, domain),
+        darcy=lambda space: selection(domain.comm, ~domain.nodes_on(space, Boundary.OUTLET)),
+    )
+    system = SaddleSystem(domain, component, pressures, laplacian, gradient, constraints, direct)
+    velocity, pressure, iterations = system.solve(force, source, tolerance)
+    system.destroy()
+    return Flow(
+        as_function(velocities, velocity + given), as_function(pressures, pressure), iterations
+    )
+
+
+def pressure_drop(domain: Domain, flow: Flow) -> float:
+    """The mean pressure at the inlet less that at the outlet."""
+    one = ufl.TestFunction(flow.pressure.function_space)
+    means = []
+    for end in (Boundary.INLET, Boundary.OUTLET):
+        shares = vector(one * domain.ds(FLUX_QUADRATURE, end))
+        total = domain.comm.allreduce(shares @ flow.pressure.x.array[: len(shares)])
+        means.append(total / domain.comm.allreduce(shares.sum()))
+    return float(means[0] - means[1])
+
+
+def _free_velocities(domain: Domain, space: fem.FunctionSpace) -> list[Block]:
+    free = ~domain.nodes_on(space, Boundary.INLET, *_SOLID)
+    axial = selection(domain.comm, free)
+    if not domain.mirrors:
+        return [{0: axial}, {1: axial}, {2: axial}]
+    # Across the column, a node on one mirror slides along it, and a node on both stays put.
+    flat = domain.nodes_on(space, Boundary.MIRROR)
+    slanted = domain.nodes_on(space, Boundary.SLANTED_MIRROR)
+    angle = math.pi / domain.mirrors
+    directions = np.zeros((len(free), 2, 2))
+    directions[free & ~flat & ~slanted] = np.eye(2)
+    directions[free & flat & ~slanted, 0] = 1, 0
+    directions[free & slanted & ~flat, 0] = math.cos(angle), math.sin(angle)
+    return [{0: axial}, dict(zip((1, 2), embedding(domain.comm, directions), strict=True))]

@@ -1,0 +1,99 @@
+"""Compile forms into a folder that runs share, whatever earlier or simultaneous runs did to it."""
+
+import atexit
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from mpi4py import MPI
+
+import ufl
+from dolfinx import fem
+from filelock import FileLock
+
+from packsorb.base.errors import ComputationError
+from packsorb.base.log import log
+
+_PATIENCE = 120  # seconds to wait for another run's compiler, which may have been suspended
+
+_stand_ins: dict[Path, Path] = {}  # this process's own folders, for those that it cannot use
+
+
+def user_cache() -> Path:
+    try:
+        return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "packsorb"
+    except RuntimeError:  # a user with no home keeps nothing
+        return Path(os.devnull)
+
+
+def comm_of(form: ufl.Form) -> MPI.Comm:
+    return form.ufl_domain().ufl_cargo().comm
+
+
+def compile_form(form: ufl.Form) -> fem.Form:
+    """Compile a form, or load it if any earlier run has. This is collective."""
+    shared = Path(os.environ.get("PACKSORB_FORMS") or user_cache() / "forms").expanduser()
+    with _workplace(shared.absolute(), comm_of(form)) as folder:
+        options = {"cache_dir": folder, "cffi_extra_compile_args": ["-O3", "-g0"]}
+        try:
+            return fem.form(form, jit_options=options)
+        except Exception as error:
+            # DOLFINx changes the error's type on several ranks, so only its text is left to tell.
+            if not any(word in repr(error) for word in ("JIT", "CompileError", "Link", "Import")):
+                raise
+            raise ComputationError(
+                f"a form could not be compiled or loaded ({error}). `packsorb doctor` checks the "
+                f"compiler. If that is sound, see that {folder} has room, or delete it."
+            ) from error
+
+
+@contextmanager
+def _workplace(shared: Path, comm: MPI.Comm) -> Iterator[Path]:
+    """The shared folder, under a lock that dies with its process, or else a private copy."""
+    with ExitStack() as held:
+        usable = shared not in _stand_ins
+        if usable and comm.rank == 0:
+            try:
+                shared.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=shared).close()
+                held.enter_context(FileLock(shared / "compiler.lock", timeout=_PATIENCE))
+                _clear_remains(shared)
+            except (OSError, NotImplementedError) as error:  # the latter where there are no locks
+                log.debug("New forms are not kept for later runs: %s", error)
+                usable = False
+        yield shared if comm.bcast(usable) else _stand_in(shared)
+
+
+def _stand_in(shared: Path) -> Path:
+    if shared not in _stand_ins:
+        folder = _stand_ins[shared] = Path(tempfile.mkdtemp(prefix="packsorb-forms-"))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        with suppress(OSError):
+            finished = _finished_modules(shared)
+            for file in shared.iterdir():
+                if file.name.partition(".")[0] in finished and os.access(file, os.R_OK):
+                    (folder / file.name).symlink_to(file)
+    _clear_remains(_stand_ins[shared])
+    return _stand_ins[shared]
+
+
+def _finished_modules(folder: Path) -> set[str]:
+    """FFCx marks a module as ".c.cached" once it is built. A crash can still leave it empty."""
+    names = set(os.listdir(folder))
+    libraries = {name: name.partition(".")[0] for name in names if name.endswith(".so")}
+    return {
+        module
+        for name, module in libraries.items()
+        if {f"{module}.c", f"{module}.c.cached"} <= names and os.path.getsize(folder / name)
+    }
+
+
+def _clear_remains(folder: Path) -> None:
+    """FFCx would take what a killed compiler left for another process at work, and wait for it."""
+    finished = _finished_modules(folder)
+    for name in os.listdir(folder):
+        if name.startswith("libffcx_") and name.partition(".")[0] not in finished:
+            (folder / name).unlink(missing_ok=True)

@@ -1,0 +1,86 @@
+"""Means and point values of a field, for which no rank needs more than its own part."""
+
+import basix
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from packsorb.base.arrays import Floats, Integers
+from packsorb.geometry.meshes.mesh import Boundary, sector_images
+from packsorb.geometry.meshes.quality import cell_volumes
+from packsorb.geometry.meshes.slicing import basis_values, locate, positions, slice_mesh
+from packsorb.geometry.packings.column import Column
+from packsorb.solvers.algebra.linear import LinearMap, product
+from packsorb.solvers.fem.assembly import sampling_matrix, vector
+from packsorb.solvers.fem.domain import Domain
+
+#: A plane is moved by this much, in mesh units, so that it cuts cells and not their faces.
+NUDGE = 1e-7
+_SAMPLES = 1_000_000
+
+
+def outlet_mean(domain: Domain, space: fem.FunctionSpace) -> LinearMap:
+    """The area mean over the outlet. Like the other probes, it gives this rank's share."""
+    shares = vector(ufl.TestFunction(space) * domain.ds(6, Boundary.OUTLET))
+    shares /= domain.comm.allreduce(shares.sum())
+    return lambda values: shares[None] @ values
+
+
+def section_means(domain: Domain, space: fem.FunctionSpace, places: Floats) -> LinearMap:
+    """The means over the fluid in the planes x = ``places``, in metres from inlet to outlet."""
+    levels = places / domain.unit + np.where(places < places.max(), NUDGE, -NUDGE)
+    slices = slice_mesh(domain.shapes, np.array([1.0, 0, 0]), levels)
+    plane = np.concatenate([np.full(len(cells), i) for i, (cells, _) in enumerate(slices)])
+    cells, triangles = map(np.concatenate, zip(*slices, strict=True))
+    a, b, c = np.moveaxis(positions(domain.shapes, cells, triangles), 1, 0)
+    areas = np.abs(np.cross(b - a, c - a)[:, 0], dtype=float)
+    midpoints = (triangles + np.roll(triangles, 1, axis=1)) / 2
+    return _means(domain, space, len(places), plane, cells, midpoints, areas)
+
+
+def point_values(domain: Domain, space: fem.FunctionSpace, points: Floats) -> LinearMap:
+    """The values at points of the whole column, in metres; NaN inside a grain."""
+    images = np.concatenate([points @ image for image in sector_images(domain.mirrors)])
+    target, cells, found = locate(domain.shapes, images / domain.unit)
+    number = target % len(points)
+    return _means(domain, space, len(points), number, cells, found[:, None], np.ones(len(cells)))
+
+
+def axial_velocity_profile(
+    domain: Domain, velocity: fem.Function, column: Column, span: tuple[float, float], edges: Floats
+) -> Floats:
+    """The mean of u_x over the fluid between wall distances ``edges``, for x within ``span``."""
+    shapes, space = domain.shapes, velocity.function_space
+    order = int(np.clip(2 * np.cbrt(_SAMPLES / domain.cell_count), 3, 20))
+    points, weights = map(np.asarray, basix.make_quadrature(basix.CellType.tetrahedron, order))
+    basis = basis_values(space.element.basix_element.degree, points).T
+    volumes, sums = cell_volumes(shapes), np.zeros((2, len(edges) - 1))
+    for cells in np.array_split(np.arange(len(volumes)), 1 + len(volumes) // 20_000):
+        places = domain.unit * positions(shapes, cells, points)
+        shares = (
+            volumes[cells, None]
+            * weights
+            * (abs(places[..., 0] - np.mean(span)) < np.ptp(span) / 2)
+        )
+        speeds = velocity.x.array[::3][space.dofmap.list[cells]] @ basis
+        distances = column.wall_distance(places)
+        sums += [np.histogram(distances, edges, weights=w)[0] for w in (shares * speeds, shares)]
+    flux, volume = domain.comm.allreduce(sums)
+    return flux / np.where(volume > 0, volume, np.nan)
+
+
+def _means(
+    domain: Domain,
+    space: fem.FunctionSpace,
+    count: int,
+    number: Integers,
+    cells: Integers,
+    points: Floats,
+    weights: Floats,
+) -> LinearMap:
+    """Mean i is over the groups of ``points`` (groups, k, 3) whose ``number`` is i."""
+    totals = domain.comm.allreduce(np.bincount(number, weights, count))
+    basis = basis_values(space.element.basix_element.degree, points).mean(axis=1)
+    sample = product(sampling_matrix(space, cells, basis * (weights / totals[number])[:, None]))
+    empty = np.where(totals > 0, 0, np.nan)
+    return lambda values: empty + np.bincount(number, sample(values), count)

@@ -1,0 +1,229 @@
+"""The algebra of Stokes flow, K u + G p = f and Gᵀ u = g, under linear constraints.
+
+K is one scalar Laplacian that serves every component. Constraints (no slip, mirrors, periodicity)
+are embeddings: matrices E that take the free unknowns to nodal values, with orthonormal columns.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from petsc4py import PETSc
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from packsorb.base.arrays import Floats
+from packsorb.base.progress import Progress
+from packsorb.solvers.algebra.linear import Inverse, LinearMap, product, relaxation, solve_krylov
+from packsorb.solvers.fem.assembly import interpolation, matrix, vector
+from packsorb.solvers.fem.domain import Domain, as_function, owned
+
+#: One set of free unknowns: the embedding of each velocity component that it moves.
+type Block = dict[int, PETSc.Mat]
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """Each member gives the embeddings for a scalar space, of whatever degree.
+
+    Blocks of ``velocity`` that hold the same matrices share one factorisation. ``darcy`` must
+    leave no constant pressure free; a ``pressure`` of None is unconstrained.
+    """
+
+    velocity: Callable[[fem.FunctionSpace], Sequence[Block]]
+    darcy: Callable[[fem.FunctionSpace], PETSc.Mat]
+    pressure: Callable[[fem.FunctionSpace], PETSc.Mat] | None = None
+
+
+class ViscousInverse:
+    """The inverse of the constrained vector Laplacian; with ``direct`` false, one V-cycle of it.
+
+    ``restrict`` and ``extend`` go between nodal values (nodes, 3) and the free unknowns.
+    """
+
+    def __init__(
+        self,
+        domain: Domain,
+        space: fem.FunctionSpace,
+        laplacian: PETSc.Mat,
+        constrain: Callable[[fem.FunctionSpace], Sequence[Block]],
+        direct: bool,
+        bulky: bool = False,
+    ) -> None:
+        blocks = constrain(space)
+        self._nodes = owned(space)
+        self._extend = [{i: product(e) for i, e in block.items()} for block in blocks]
+        self._restrict = [{i: product(e, True) for i, e in block.items()} for block in blocks]
+        ends = np.cumsum([0] + [next(iter(block.values())).local_size[1] for block in blocks])
+        self._parts = [slice(*pair) for pair in pairwise(ends)]
+        self.size = int(ends[-1])
+        alike: dict[tuple[int, ...], list[int]] = {}
+        for number, block in enumerate(blocks):
+            alike.setdefault(tuple(map(id, block.values())), []).append(number)
+        if not direct:
+            linear = domain.space(1)
+            lift, coarse_blocks = interpolation(linear, space), constrain(linear)
+        self._groups = []
+        for members in alike.values():
+            block, coarse = blocks[members[0]], None
+            if not direct:
+                below = coarse_blocks[members[0]]
+                coarse = _sum(
+                    [e.transposeMatMult(lift.matMult(below[i])) for i, e in block.items()]
+                )
+            reduced = _sum([_reduced(laplacian, e) for e in block.values()])
+            inverse = Inverse(reduced, True, coarse, bulky=bulky)
+            self._groups.append((members, product(reduced), inverse))
+
+    def restrict(self, nodal: Floats) -> Floats:
+        parts = [sum(e(nodal[:, i]) for i, e in block.items()) for block in self._restrict]
+        return np.concatenate(parts)
+
+    def extend(self, free: Floats) -> Floats:
+        nodal = np.zeros((self._nodes, 3))
+        for block, part in zip(self._extend, self._parts, strict=True):
+            for i, embed in block.items():
+                nodal[:, i] += embed(free[part])
+        return nodal
+
+    def forward(self, free: Floats) -> Floats:
+        """Apply the Laplacian itself."""
+        result = np.empty(self.size)
+        for members, apply, _ in self._groups:
+            for k in members:
+                result[self._parts[k]] = apply(free[self._parts[k]])
+        return result
+
+    def __call__(self, free: Floats) -> Floats:
+        result = np.empty(self.size)
+        for members, _, inverse in self._groups:
+            solutions = inverse.solve_many(np.array([free[self._parts[k]] for k in members]))
+            for k, solution in zip(members, solutions, strict=True):
+                result[self._parts[k]] = solution
+        return result
+
+    def destroy(self) -> None:
+        for _, _, inverse in self._groups:
+            inverse.destroy()
+
+
+class SaddleSystem:
+    """Taylor–Hood Stokes flow at unit viscosity. It takes over ``laplacian`` and ``gradient``.
+
+    With ``direct``, conjugate gradients run on the pressure's Schur complement; otherwise MINRES
+    runs on the whole system. Either way the Schur complement is preconditioned by
+    M⁻¹ + (−∇·w∇)⁻¹, where −∇²w = 1: the mass matrix serves within a pore, and Darcy's law with
+    the local conductance w serves across many, so the iterations do not grow with the bed.
+    """
+
+    def __init__(
+        self,
+        domain: Domain,
+        component_space: fem.FunctionSpace,
+        pressure_space: fem.FunctionSpace,
+        laplacian: PETSc.Mat,
+        gradient: PETSc.Mat,
+        constraints: Constraints,
+        direct: bool,
+        bulky: bool = False,
+    ) -> None:
+        self._comm, self._direct, self._matrix = domain.comm, direct, gradient
+        self._viscous = ViscousInverse(
+            domain, component_space, laplacian, constraints.velocity, direct, bulky
+        )
+        laplacian.destroy()
+        self._gradient, self._divergence = product(gradient), product(gradient, True)
+        self._extend: LinearMap = np.asarray
+        self._restrict: LinearMap = np.asarray
+
+        p, r = ufl.TrialFunction(pressure_space), ufl.TestFunction(pressure_space)
+        mass = matrix(p * r * domain.dx(2 * pressure_space.element.basix_element.degree))
+        if constraints.pressure:
+            free = constraints.pressure(pressure_space)
+            mass, self._extend, self._restrict = mass.ptap(free), product(free), product(free, True)
+        self._mass, self._mass_inverse = mass, relaxation(mass, 2)
+
+        linear = domain.space(1)
+        p, r = ufl.TrialFunction(linear), ufl.TestFunction(linear)
+        w = self._conductance(domain, component_space)
+        darcy = matrix(ufl.algebra.Abs(w) * ufl.inner(ufl.grad(p), ufl.grad(r)) * domain.dx(2))
+        free = constraints.darcy(linear)
+        lift = interpolation(linear, pressure_space).matMult(free)
+        self._darcy = Inverse(darcy.ptap(free), True, rough=not direct)
+        self._lift, self._lower = product(lift), product(lift, True)
+
+    def solve(self, force: Floats, source: Floats, tolerance: float) -> tuple[Floats, Floats, int]:
+        """From f (nodes, 3) and g, the nodal velocity and pressure, and the iteration count."""
+        viscous, n = self._viscous, self._viscous.size
+        f, g = viscous.restrict(force), self._restrict(source)
+        progress = Progress()
+
+        def show(iteration: int, residual: float) -> None:
+            progress.show(f"flow: iteration {iteration}, residual {residual:.0e} of {tolerance:g}")
+
+        def push(p: Floats) -> Floats:
+            return viscous.restrict(self._gradient(self._extend(p)).reshape(-1, 3))
+
+        def leak(u: Floats) -> Floats:
+            return self._restrict(self._divergence(viscous.extend(u).ravel()))
+
+        if self._direct:
+            pressure, iterations = solve_krylov(
+                "cg",
+                lambda p: leak(viscous(push(p))),
+                self._schur_inverse,
+                leak(viscous(f)) - g,
+                self._comm,
+                tolerance,
+                show,
+            )
+            velocity = viscous(f - push(pressure))
+        else:
+            both, iterations = solve_krylov(
+                "minres",
+                lambda x: np.concatenate([viscous.forward(x[:n]) + push(x[n:]), leak(x[:n])]),
+                lambda x: np.concatenate([viscous(x[:n]), self._schur_inverse(x[n:])]),
+                np.concatenate([f, g]),
+                self._comm,
+                tolerance,
+                show,
+            )
+            velocity, pressure = both[:n], both[n:]
+        return viscous.extend(velocity), self._extend(pressure), iterations
+
+    def destroy(self) -> None:
+        for part in (self._viscous, self._darcy, self._matrix, self._mass):
+            part.destroy()
+
+    def _schur_inverse(self, residual: Floats) -> Floats:
+        smooth = self._lift(self._darcy(self._lower(self._extend(residual))))
+        return self._mass_inverse(residual) + self._restrict(smooth)
+
+    def _conductance(self, domain: Domain, space: fem.FunctionSpace) -> fem.Function:
+        """w: the largest component of the flow that a unit force drives if no pressure resists."""
+        viscous = self._viscous
+        volumes = vector(ufl.TestFunction(space) * domain.dx(4))
+        load = viscous.restrict(np.outer(volumes, np.ones(3)))
+        if self._direct:
+            flow = viscous(load)
+        else:
+            flow = solve_krylov("cg", viscous.forward, viscous, load, self._comm, 0.05)[0]
+        return as_function(space, viscous.extend(flow).max(axis=1))
+
+
+def _reduced(laplacian: PETSc.Mat, embedding: PETSc.Mat) -> PETSc.Mat:
+    """EᵀKE, without the work arrays that PETSc would keep with it, which are thrice its size."""
+    with_work = laplacian.ptap(embedding)
+    reduced = with_work.copy()
+    with_work.destroy()
+    return reduced
+
+
+def _sum(matrices: list[PETSc.Mat]) -> PETSc.Mat:
+    total, *others = matrices
+    for other in others:
+        total.axpy(1, other)
+        other.destroy()
+    return total

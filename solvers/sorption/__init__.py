@@ -1,0 +1,1 @@
+"""Isotherms, rate laws and the uptake of solute by grains."""

@@ -1,0 +1,90 @@
+"""How a column is run: what it starts with, what it is fed, and for how long."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from packsorb.base.arrays import Floats
+from packsorb.solvers.sorption.kinetics import Scales, Sips
+
+# A run with no end time stops at equilibrium, or this many of its time scales after the last feed.
+LONGEST_WAIT = 100
+
+
+@dataclass(frozen=True)
+class Operation:
+    """``feed`` is (time, inlet concentration) pairs, the first at time 0.
+
+    With no ``end_time``, the run ends at the first multiple of ``interval`` after equilibrium.
+    """
+
+    feed: tuple[tuple[float, float], ...]
+    interval: float
+    end_time: float | None = None
+    initial_concentration: float = 0.0
+    initial_loading: float = 0.0
+    snapshot_times: tuple[float, ...] = ()
+
+    def fed(self, times: Floats) -> Floats:
+        """The inlet concentration's integral up to each time."""
+        starts, levels = np.array(self.feed).T
+        spans = np.append(np.diff(starts), math.inf)
+        return np.clip(np.asarray(times)[..., None] - starts, 0, spans) @ levels
+
+
+@dataclass(frozen=True)
+class Inventory:
+    """The fluid's volume, the adsorbent's mass and the flow rate of a column."""
+
+    volume: float
+    adsorbent: float
+    flow_rate: float
+
+    def holdup(self, concentration: float, loading: float) -> float:
+        return self.volume * concentration + self.adsorbent * loading
+
+    def time_scale(self, kinetics: Sips, concentration: float) -> float:
+        """The time to bring in what fills the column, plus the time that a grain takes to fill."""
+        loading = kinetics.equilibrium(concentration)
+        scales = Scales(concentration, loading)
+        rate = kinetics.rate(np.array([concentration]), np.zeros(1), scales)[0][0]
+        filling = loading * (1 / rate + kinetics.film_resistance / concentration)
+        return float(
+            self.holdup(concentration, loading) / (self.flow_rate * concentration) + filling
+        )
+
+
+def concentration_bounds(
+    operation: Operation, kinetics: Sips, inventory: Inventory
+) -> tuple[float, float]:
+    """The range that the exact concentration cannot leave."""
+    highest = max(operation.initial_concentration, *(level for _, level in operation.feed))
+    loading = operation.initial_loading
+    if loading > kinetics.equilibrium(highest) and kinetics.desorption_rate > 0:
+        # Grains that start overloaded raise c toward the level that they are in equilibrium with.
+        with np.errstate(divide="ignore", over="ignore"):
+            odds = (np.float64(loading) / (kinetics.capacity - loading)) ** kinetics.n
+            level = (kinetics.desorption_rate / kinetics.adsorption_rate * odds) ** (1 / kinetics.m)
+        highest = float(min(level, inventory.holdup(highest, loading) / inventory.volume))
+    return 0.0, highest
+
+
+def error_scales(operation: Operation, kinetics: Sips, inventory: Inventory) -> Scales:
+    """The sizes of c and q in this run. A short pulse fills little, and gets smaller scales."""
+    level = concentration_bounds(operation, kinetics, inventory)[1] or 1.0
+    loading = max(kinetics.equilibrium(level), operation.initial_loading)
+    last, final = operation.feed[-1]
+    share = 1.0
+    if final == 0:
+        amount = inventory.flow_rate * float(operation.fed(np.array(last)))
+        amount += inventory.holdup(operation.initial_concentration, operation.initial_loading)
+        share = min(3 * amount / inventory.holdup(level, loading), 1) or 1.0
+    return Scales(share * level, share * loading)
+
+
+def round_down(value: float) -> float:
+    """The nearest of 1, 2, 2.5, 5, 10, … that is not larger."""
+    decade = math.floor(math.log10(value))
+    steps = (float(f"{digits}e{decade}") for digits in (5, 2.5, 2, 1))
+    return next((step for step in steps if step <= value), value)

@@ -1,0 +1,163 @@
+"""Users' Gmsh meshes, against shapes whose measures are known."""
+
+from dataclasses import replace
+
+import gmsh
+import numpy as np
+import pytest
+
+from packsorb.base.errors import InputError
+from packsorb.geometry.formats import mesh_files
+from packsorb.geometry.formats.mesh_files import read_mesh
+from packsorb.geometry.formats.msh import read_msh
+from packsorb.geometry.meshes.mesh import Boundary
+from packsorb.geometry.meshes.quality import jacobian_bounds
+from packsorb.geometry.meshes.tetrahedra import gmsh_model
+
+NAMES = ("Inlet", "OUTLET", "walls", "grain_1")
+
+
+def write_mesh(path, boxes=(), ball=False, order=1, names=NAMES, version=4.1, solid=False):
+    """A duct 6 × 2 × 2 less some boxes or a ball, lying askew."""
+    with gmsh_model():
+        occ, model = gmsh.model.occ, gmsh.model
+        grains = [(3, occ.addBox(*box)) for box in boxes]
+        grains += [(3, occ.addSphere(2, 1, 1, 0.6))] if ball else []
+        (occ.fragment if solid else occ.cut)([(3, occ.addBox(0, 0, 0, 6, 2, 2))], grains)
+        occ.synchronize()
+        groups = [[], [], [], []]
+        for _, tag in model.getEntities(2):
+            x, y, z = np.round(np.reshape(model.getBoundingBox(2, tag), (2, 3)).T, 3).tolist()
+            kinds = [x == [0, 0], x == [6, 6], [0, 0] in (y, z) or [2, 2] in (y, z), True]
+            groups[kinds.index(True)].append(tag)
+        for name, tags in zip(names, groups, strict=True):
+            model.addPhysicalGroup(2, tags, name=name)
+        volumes = sorted(model.getEntities(3), key=lambda entity: occ.getMass(*entity))
+        model.addPhysicalGroup(3, [tag for _, tag in volumes], name="all")
+        if solid == "named":
+            model.addPhysicalGroup(3, [volumes[-1][1]], name="Fluid")
+        gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", 12)
+        model.mesh.generate(3)
+        model.mesh.setOrder(order)
+        model.mesh.affineTransform([0, 0.6, 0.8, 5, -0.8, 0.48, -0.36, 0, -0.6, -0.64, 0.48, 1])
+        gmsh.option.setNumber("Mesh.MshFileVersion", version)
+        gmsh.option.setNumber("Mesh.Binary", order == 3)
+        gmsh.write(str(path))
+    return path
+
+
+@pytest.fixture(scope="module")
+def ball(tmp_path_factory):
+    return write_mesh(tmp_path_factory.mktemp("meshes") / "ball.msh", ball=True, order=2)
+
+
+def volume_by_gmsh(path):
+    with gmsh_model():
+        gmsh.merge(str(path))
+        (kind,) = gmsh.model.mesh.getElementTypes(3)
+        points, weights = gmsh.model.mesh.getIntegrationPoints(kind, "Gauss6")
+        determinants = gmsh.model.mesh.getJacobians(kind, points)[1]
+    return np.sum(abs(determinants).reshape(-1, len(weights)) @ weights)
+
+
+@pytest.mark.parametrize(("order", "version"), [(1, 2.2), (2, 4.1), (3, 4.1)])
+def test_a_ball_in_a_duct(order, version, tmp_path):
+    path = write_mesh(tmp_path / "a.msh", ball=True, order=order, version=version)
+    bed = read_mesh(path, 1e-3)
+    mesh, error = bed.mesh, 0.1 if order == 1 else 1e-3
+    assert (bed.length, bed.area, bed.inlet_area) == pytest.approx((6e-3, 4e-6, 4e-6), rel=1e-9)
+    assert bed.grain_volumes * 1e9 == pytest.approx([24 - volume_by_gmsh(path)], rel=1e-9)
+    assert (mesh.unit, 3 * bed.volume_per_area[0]) == pytest.approx((6e-4, 6e-4), rel=error)
+    assert mesh.degree == order and jacobian_bounds(mesh).min() > 0
+    inlet, outlet, grain = (
+        mesh.face_corners(*np.nonzero(mesh.tags == tag)) * mesh.unit
+        for tag in (Boundary.INLET, Boundary.OUTLET, Boundary.GRAIN)
+    )
+    assert np.all(inlet[..., 0] == 0) and outlet[..., 0] == pytest.approx(6e-3)
+    assert np.linalg.norm(grain - [2e-3, 0, 0], axis=2) == pytest.approx(6e-4)
+
+
+@pytest.mark.parametrize(
+    ("boxes", "volumes_and_areas"),
+    [
+        # cut by the inlet, by the wall, and by both the wall and the outlet
+        (
+            [(0, 0.5, 0.5, 1, 1, 1), (2, 0, 0, 2, 1, 1), (4.5, 0, 0.5, 1.5, 1, 1)],
+            [(1, 5), (1.5, 5.5), (2, 6)],
+        ),
+        ([(0, 0.5, 0.5, 6, 1, 1)], [(6, 24)]),  # a rod from end to end
+        ([(0, 0, 0.75, 6, 2, 0.5)], [(3, 12), (3, 12)]),  # a plate that parts two channels
+    ],
+)
+def test_grains_that_the_column_cuts(boxes, volumes_and_areas, tmp_path):
+    bed = read_mesh(write_mesh(tmp_path / "a.msh", boxes))
+    found = sorted(zip(bed.grain_volumes, bed.grain_areas, strict=True))
+    np.testing.assert_allclose(found, volumes_and_areas)
+    assert bed.area == pytest.approx(4) and bed.inlet_area < 3.01
+
+
+def test_meshed_grains_are_left_out_if_the_fluid_is_named(tmp_path):
+    cube = [(2, 0.5, 0.5, 1, 1, 1)]
+    bed = read_mesh(write_mesh(tmp_path / "a.msh", cube, solid="named", version=2.2))
+    assert bed.porosity == pytest.approx(23 / 24)
+    with pytest.raises(InputError, match="cells on both sides"):
+        read_mesh(write_mesh(tmp_path / "b.msh", cube, solid=True))
+
+
+def test_a_missing_name_lists_those_found(tmp_path):
+    path = write_mesh(tmp_path / "a.msh", ball=True, names=("inlet", "exit", "wall", "grains"))
+    with pytest.raises(InputError, match=r"named .outlet.*'inlet', 'exit', 'wall', 'grains'"):
+        read_mesh(path)
+
+
+def test_faults_in_the_mesh_are_refused_or_mended(ball, monkeypatch, caplog):
+    file = read_msh(ball)
+
+    def read(**changes):
+        monkeypatch.setattr(mesh_files, "read_msh", lambda _: replace(file, **changes))
+        return read_mesh(ball)
+
+    inlet, outlet, wall, grain = (file.surfaces[name] for name in NAMES)
+    with pytest.raises(InputError, match="2 outer faces"):
+        read(surfaces=file.surfaces | {"walls": wall[2:]})
+    with pytest.raises(InputError, match="both inlet and wall"):
+        read(surfaces=file.surfaces | {"wall 2": inlet})
+    with pytest.raises(InputError, match="parallel planes"):
+        read(surfaces=file.surfaces | {"walls": outlet, "OUTLET": wall})
+    nodes = file.nodes.copy()
+    nodes[grain[0, 0]] += 3
+    with pytest.raises(InputError, match="flat or inverted"):
+        read(nodes=nodes)
+    nodes = file.nodes.copy()
+    cell = next(c for c in file.cells if c[0] in grain and c[1] in wall)
+    nodes[cell[4]] += 0.7 * (nodes[cell[0]] - nodes[cell[4]])
+    assert jacobian_bounds(read(nodes=nodes).mesh).min() > 0
+    assert "mended" in caplog.text
+
+
+def test_a_file_from_windows_is_read(ball, tmp_path):
+    data = (
+        ball.read_bytes().replace(b"\n", b"\r\n").replace(b"walls", "wall außen".encode("cp1252"))
+    )
+    (tmp_path / "a.msh").write_bytes(data)
+    assert read_mesh(tmp_path / "a.msh").porosity == read_mesh(ball).porosity
+
+
+def test_no_script_is_run(ball, tmp_path):
+    script = f'Printf("ran") > "{tmp_path / "ran"}";\n'
+    for name in ("script.geo", "script.msh"):
+        (tmp_path / name).write_text(script)
+        with pytest.raises(InputError, match="not a Gmsh mesh"):
+            read_mesh(tmp_path / name)
+    (tmp_path / "mesh.geo").write_bytes(ball.read_bytes())
+    (tmp_path / "mesh.geo.opt").write_text(script)
+    assert read_mesh(tmp_path / "mesh.geo").particles == 1
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize("kept", [0.001, 0.3, 0.95])
+def test_a_file_that_was_cut_short_is_refused(kept, ball, tmp_path):
+    data = ball.read_bytes()
+    (tmp_path / "a.msh").write_bytes(data[: int(kept * len(data))])
+    with pytest.raises(InputError, match=r"a\.msh"):
+        read_mesh(tmp_path / "a.msh")

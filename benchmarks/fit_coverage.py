@@ -12,7 +12,7 @@ import packsorb  # isort: skip  (it sets the number of threads before NumPy load
 
 import numpy as np
 
-from packsorb.cases.definition.reader import case_value
+from packsorb.cases.definition.dotted import case_value
 from packsorb.cases.definition.schema import Case
 from packsorb.cases.examples.lab_column import CASE, TRUE_VALUES
 from packsorb.cases.fitting.fit import fit_case

@@ -16,8 +16,7 @@ from io import StringIO, TextIOWrapper
 from typing import TYPE_CHECKING, NamedTuple
 
 from packsorb import launch
-from packsorb.base.errors import ComputationError, InputError
-from packsorb.base.log import log
+from packsorb.base import ComputationError, InputError, log
 
 if TYPE_CHECKING:
     from mpi4py import MPI

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from packsorb import launch
-from packsorb.base.errors import ComputationError
+from packsorb.base import ComputationError
 
 _DOLFINX_SERIES = "0.11"
 _TIMEOUT = 120  # seconds; a first import from a cluster's file system is slow

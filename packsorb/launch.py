@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
-from packsorb.base.errors import InputError
+from packsorb.base import InputError
 
 if TYPE_CHECKING:
     from mpi4py import MPI

@@ -1,24 +1,8 @@
 """Values that are allowed but probably not meant, mostly bare numbers that are not SI."""
 
-from packsorb.base.limits import USUAL_RADII
-from packsorb.cases.definition.schema import Case, ColumnSize
+from packsorb.cases.definition.dotted import declaration, si_unit, values_of
+from packsorb.cases.definition.schema import CHOICES, Case, ColumnSize
 
-# key: (lowest usual value, highest usual value, SI unit, the unit that was probably meant)
-_USUAL = {
-    "column.length": (1e-5, 5.0, "m", "cm"),
-    "column.radius": (1e-6, 0.45, "m", "mm"),
-    "column.side": (1e-6, 0.9, "m", "mm"),
-    "packing.particle_radius": (*USUAL_RADII, "m", "mm"),
-    "fluid.inlet_velocity": (0.0, 1.5, "m/s", "mm/s"),
-    "fluid.flow_rate": (0.0, 0.05, "m^3/s", "mL/min"),
-    "fluid.inlet_concentration": (0.0, 6e4, "mol/m^3", "µmol/L"),
-    "fluid.diffusivity": (0.0, 5e-3, "m^2/s", "cm^2/s"),
-    "fluid.viscosity": (1e-6, 0.2, "Pa s", "cP"),
-    "fluid.density": (0.01, 2e4, "kg/m^3", "g/cm^3"),
-    "fluid.molar_mass": (1e-3, 1.9, "kg/mol", "g/mol"),
-    "adsorbent.density": (30.0, 2.3e4, "kg/m^3", "g/cm^3"),
-    "adsorbent.capacity": (0.0, 60.0, "mol/kg", "mg/g"),
-}
 # No gas that is this viscous is also this light.
 _LIQUID_VISCOSITY, _LIQUID_DENSITY = 2e-4, 30.0
 
@@ -30,15 +14,16 @@ def case_warnings(case: Case) -> list[str]:
 
 def _unusual_values(case: Case) -> list[str]:
     warnings = []
-    for key, (low, high, unit, meant) in _USUAL.items():
-        section, name = key.split(".")
-        value = getattr(getattr(case, section), name, None)
+    for key, value in values_of(case).items():
+        if key in CHOICES or not (usual := declaration(case, key).metadata["usual"]):
+            continue
+        low, high, meant = usual
         if key == "fluid.density" and case.fluid.viscosity > _LIQUID_VISCOSITY:
             low = _LIQUID_DENSITY
         if value is not None and not low <= value <= high:
-            warning = f"{key} is {value:g} {unit}, which is unusually "
+            warning = f"{key} is {value:g} {si_unit(case, key)}, which is unusually "
             warning += "large." if value > high else "small."
-            if (value < low) == (name == "density"):
+            if (value < low) == key.endswith(".density"):
                 warning += f' A bare number is SI; if you meant {meant}, write "{value:g} {meant}".'
             warnings.append(warning)
     return warnings

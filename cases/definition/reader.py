@@ -6,27 +6,28 @@ import os
 import re
 import reprlib
 import tomllib
-from collections.abc import Iterable, Mapping
-from dataclasses import MISSING, asdict, fields, replace
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import MISSING, fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from packsorb.base.errors import InputError
+from packsorb.base import InputError
 from packsorb.base.keys import Context, File, Rule, Whole, Word, rules_of
 from packsorb.base.text import read_text
-from packsorb.cases.definition.schema import FORMAT_VERSION, PACKINGS, Case, section_types
+from packsorb.cases.definition.dotted import si_unit, split_key, values_of
+from packsorb.cases.definition.schema import (
+    CHOICES,
+    FORMAT_VERSION,
+    SECTIONS,
+    Case,
+    section_types,
+)
+from packsorb.solvers.sorption.law import RATE_LAWS
 
 MAX_CASE_BYTES = 2**20
 MAX_OUTPUT_ROWS = 1_000_000
 
 _BUILTIN = Path(__file__).parents[1] / "builtin"
-_KIND = Word(tuple(PACKINGS))
-_RULES: dict[str, Rule] = {"packing.kind": _KIND} | {
-    f"{section}.{name}": rule
-    for kind in PACKINGS
-    for section, section_type in section_types(kind).items()
-    for name, rule in rules_of(section_type).items()
-}
 _ALTERNATIVES = (("fluid.inlet_velocity", "fluid.flow_rate"), ("column.radius", "column.side"))
 
 type Values = dict[str, object]  # by dotted key, as given
@@ -41,7 +42,7 @@ def load_case(
     returns a key to its default, as does "none" where that is not one of the key's choices.
     """
     if isinstance(source, Case):
-        name, folder, values = source.name, Path(), _values_of(source)
+        name, folder, values = source.name, Path(), _given_values(source)
     else:
         path = _find(source)
         name, folder, values = path.stem, path.parent, _parse(path)
@@ -60,25 +61,17 @@ def builtin_text(name: str) -> str:
     return read_text(_BUILTIN / f"{name}.toml")
 
 
-def case_value(case: Case, key: str) -> Any:
-    """The value of a dotted key, such as "fluid.diffusivity"."""
-    _check_key(key, case.packing.kind)
-    section, name = key.split(".")
-    return getattr(getattr(case, section), name)
-
-
 def case_to_toml(case: Case) -> str:
     """A case file that gives exactly this case, from any folder."""
-    context = Context(m=case.adsorbent.m, n=case.adsorbent.n)
     lines, current = [f"format_version = {FORMAT_VERSION}"], None
-    for key, value in _values_of(case).items():
-        section, name = key.split(".")
+    for key, value in _given_values(case).items():
+        section, name = split_key(key)
         if section != current:
             lines += ["", f"[{section}]"]
             current = section
         # JSON and TOML agree on finite numbers, printable strings and lists.
         line = f"{name} = {json.dumps(value, ensure_ascii=False, default=str)}"
-        unit = "" if isinstance(value, str) else _RULES[key].si_unit(context)
+        unit = "" if isinstance(value, str) else si_unit(case, key)
         lines.append(f"{line}  # {unit}" if unit else line)
     return "\n".join(lines) + "\n"
 
@@ -110,7 +103,7 @@ def _parse(path: Path) -> Values:
     for section, table in document.items():
         if isinstance(table, dict):
             values |= {f"{section}.{name}": value for name, value in table.items()}
-        elif section in Case.__annotations__.keys() - {"name"}:
+        elif section in SECTIONS:
             raise InputError(f"{section} must be a section, headed [{section}].")
         else:
             values[section] = table
@@ -130,15 +123,25 @@ def _syntax_hint(text: str, error: Exception) -> str:
     return f" The line is {_shown(line.strip())}. {hint}".rstrip()
 
 
-def _values_of(case: Case) -> Values:
-    values: Values = {}
-    for section in section_types(case.packing.kind):
-        if section == "packing":
-            values["packing.kind"] = case.packing.kind
-        for name, value in asdict(getattr(case, section)).items():
-            if value is not None and (section, value) != ("feed", ()):
-                values[f"{section}.{name}"] = value
-    return values
+def _given_values(case: Case) -> Values:
+    """Without what would only repeat the default of a choice, or an empty feed."""
+    unsaid = [("feed.steps", ()), *((key, default) for key, (_, default) in CHOICES.items())]
+    return {k: v for k, v in values_of(case).items() if v is not None and (k, v) not in unsaid}
+
+
+def _rules() -> dict[str, Rule]:
+    """Every key, whatever is chosen. Rate laws may be added at any time."""
+    rules: dict[str, Rule] = {key: Word(tuple(options)) for key, (options, _) in CHOICES.items()}
+    for section, section_type in SECTIONS.items():
+        rules |= _keys_of(section, section_type) if is_dataclass(section_type) else {}
+    for key, (options, _) in CHOICES.items():
+        for option in options.values():
+            rules |= _keys_of(split_key(key)[0], option)
+    return rules
+
+
+def _keys_of(section: str, declared: Any) -> dict[str, Rule]:
+    return {f"{section}.{name}": rule for name, rule in rules_of(declared).items()}
 
 
 def _overridden(values: Values, overrides: Mapping[str, object], folder: Path) -> Values:
@@ -148,18 +151,18 @@ def _overridden(values: Values, overrides: Mapping[str, object], folder: Path) -
     stale = {key for pair in _ALTERNATIVES if given.intersection(pair) for key in pair}
     if "column.radius" in stale:
         stale.add("column.shape")
-    if "packing.kind" in given:
-        kept = rules_of(PACKINGS[_read("packing.kind", changes["packing.kind"], _KIND, Context())])
-        stale |= {key for key in _RULES if key.startswith("packing.")}
-        stale -= {f"packing.{name}" for name in kept}
+    for key in given & CHOICES.keys():
+        section, options = split_key(key)[0], CHOICES[key][0]
+        kept = _keys_of(section, options[_read(key, changes[key], _rules()[key], Context())])
+        stale |= {k for option in options.values() for k in _keys_of(section, option)} - set(kept)
     merged = {key: value for key, value in values.items() if key not in stale} | changes
     return {key: value for key, value in merged.items() if value is not None}
 
 
 def _typed(key: str, value: object, folder: Path) -> object:
     """An override as it would stand in a file."""
-    _check_key(key)
-    rule = _RULES[key]
+    _check_key(key, rules := _rules())
+    rule = rules[key]
     if isinstance(value, str):
         if value.strip().lower() == "none" and "none" not in rule.words:
             return None
@@ -180,21 +183,33 @@ def _toml_or_text(text: str) -> object:
 
 
 def _build(name: str, values: Values, folder: Path) -> Case:
+    rules, context = _rules(), Context(folder)
     for key in values:
-        _check_key(key)
-    context = Context(folder)
+        _check_key(key, rules)
+    values = {key: default for key, (_, default) in CHOICES.items() if default} | values
 
     def read(key: str) -> Any:
         if key not in values:
-            raise InputError(f"{key} is missing. It takes {_RULES[key].expects(context)}.")
-        return _read(key, values[key], _RULES[key], context)
+            raise InputError(f"{key} is missing. It takes {rules[key].expects(context)}.")
+        return _read(key, values[key], rules[key], context)
 
-    kind = read("packing.kind")
-    for key in values:
-        _check_key(key, kind)
-    for key in ("fluid.molar_mass", "adsorbent.m", "adsorbent.n"):
-        if key in values:
-            context = replace(context, **{key.split(".")[1]: read(key)})
+    chosen = {key: read(key) for key in CHOICES}
+    types = section_types(chosen)
+    for key, word in chosen.items():
+        section, choice = split_key(key)
+        rules |= (own := _keys_of(section, types[section]))
+        for other in values:
+            if split_key(other)[0] == section and other not in (*CHOICES, *own):
+                raise InputError(
+                    f'{other} does not go with {choice} = "{word}", which takes '
+                    f"{', '.join(rules_of(types[section]))}."
+                )
+    orders = RATE_LAWS[chosen["adsorbent.rate_law"]].orders
+    context = Context(
+        folder,
+        read("fluid.molar_mass") if "fluid.molar_mass" in values else None,
+        {order: read(f"adsorbent.{order}") for order in orders if f"adsorbent.{order}" in values},
+    )
     sections = {
         section: section_type(
             **{
@@ -203,7 +218,7 @@ def _build(name: str, values: Values, folder: Path) -> Case:
                 if item.default is MISSING or f"{section}.{item.name}" in values
             }
         )
-        for section, section_type in section_types(kind).items()
+        for section, section_type in types.items()
     }
     return Case(name=name, **sections)
 
@@ -222,10 +237,10 @@ def _checked(case: Case) -> Case:
     fluid, run, loading = case.fluid, case.run, case.initial.loading
     if (fluid.inlet_velocity is None) == (fluid.flow_rate is None):
         raise InputError("Give exactly one of fluid.inlet_velocity and fluid.flow_rate.")
-    if loading is not None and loading > case.adsorbent.capacity:
+    if loading is not None and loading > (capacity := case.adsorbent.law.saturation):
         raise InputError(
             f"initial.loading, {loading:g} mol/kg, is above adsorbent.capacity, "
-            f"{case.adsorbent.capacity:g} mol/kg."
+            f"{capacity:g} mol/kg."
         )
     if run.end_time and run.end_time > MAX_OUTPUT_ROWS * (run.output_interval or run.end_time):
         raise InputError(
@@ -247,24 +262,18 @@ def _with_column_shape(case: Case) -> Case:
         raise InputError(f'column.shape = "{shape}" takes column.{width}, not column.{other}.')
     for name in ("length", width):
         if kind != "file" and getattr(column, name) is None:
-            expected = _RULES[f"column.{name}"].expects(Context())
+            expected = _rules()[f"column.{name}"].expects(Context())
             raise InputError(f"column.{name} is missing. It takes {expected}.")
     return replace(case, column=replace(column, shape=shape))
 
 
-def _check_key(key: str, kind: str | None = None) -> None:
-    if key not in _RULES:
-        name = key.rpartition(".")[2].lower()
-        same_name = [known for known in _RULES if name in known.split(".")[1] and len(name) > 3]
-        exact = [known for known in _RULES if known.split(".")[1] == name]
-        nearest = _nearest(key, exact or same_name, 0) or _nearest(key, _RULES, 0)
+def _check_key(key: str, known: Collection[str]) -> None:
+    if key not in known:
+        name = split_key(key)[1].lower()
+        same_name = [other for other in known if name in split_key(other)[1] and len(name) > 3]
+        exact = [other for other in known if split_key(other)[1] == name]
+        nearest = _nearest(key, exact or same_name, 0) or _nearest(key, known, 0)
         raise InputError(f"{_shown(key)} is not a key. The nearest is {nearest}.")
-    section, name = key.split(".")
-    if kind and section == "packing" and name not in ("kind", *rules_of(PACKINGS[kind])):
-        raise InputError(
-            f'{key} does not go with kind = "{kind}", which takes '
-            f"{', '.join(rules_of(PACKINGS[kind]))}."
-        )
 
 
 def _nearest(word: str, known: Iterable[str], cutoff: float) -> str | None:

@@ -3,12 +3,16 @@
 All values are SI. `reader.load_case` makes, checks and varies cases.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, make_dataclass
+from functools import cache
 from pathlib import Path
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
-from packsorb.base.keys import File, Number, RateConstant, Row, Timeline, Whole, Word, key
-from packsorb.base.limits import MAX_SPHERES
+from packsorb.base.keys import File, Number, Row, Timeline, Whole, Word, key
+from packsorb.base.limits import MAX_SPHERES, USUAL_RADII
+from packsorb.solvers.sorption.law import RATE_LAWS, RateLaw
+from packsorb.solvers.sorption.sips import Sips
 
 FORMAT_VERSION = 1
 
@@ -18,7 +22,7 @@ _COORDINATE = Number("", -Number.high)
 _TIME = Number("s", 0)
 _CONCENTRATION = Number("mol/m^3", 0)
 _POROSITY = Number("", 0.001, 0.999)
-_ORDER = Number("", 0.01, 10)
+_GRAIN_SIZE = (*USUAL_RADII, "mm")
 _COUNT = Whole(1, MAX_SPHERES)
 _SHRINK = Number("", 0, 0.5)
 
@@ -28,9 +32,9 @@ class ColumnSize:
     """None stands for what a packing file or a mesh supplies."""
 
     shape: Literal["cylinder", "square"] | None = key(Word(("cylinder", "square")), None)
-    length: float | None = key(_LENGTH, None)
-    radius: float | None = key(_LENGTH, None)
-    side: float | None = key(_LENGTH, None)
+    length: float | None = key(_LENGTH, None, (1e-5, 5, "cm"))
+    radius: float | None = key(_LENGTH, None, (1e-6, 0.45, "mm"))
+    side: float | None = key(_LENGTH, None, (1e-6, 0.9, "mm"))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +42,7 @@ class LayeredPacking:
     kind: ClassVar[Literal["layered"]] = "layered"
     per_layer: int = key(_COUNT)
     layers: int = key(_COUNT)
-    particle_radius: float = key(_LENGTH)
+    particle_radius: float = key(_LENGTH, usual=_GRAIN_SIZE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +57,7 @@ class RandomPacking:
     """``size_spread`` is the standard deviation of the radii over their mean."""
 
     kind: ClassVar[Literal["random"]] = "random"
-    particle_radius: float = key(_LENGTH)
+    particle_radius: float = key(_LENGTH, usual=_GRAIN_SIZE)
     seed: int = key(Whole(0, 2**53 - 1), 0)
     count: int | None = key(_COUNT, None)
     size_spread: float = key(Number("", 0, 0.4), 0.0)
@@ -68,7 +72,7 @@ class FilePacking:
     path: Path = key(File())  # noqa: RUF009
     unit: float | None = key(_FILE_UNIT, None)
     axis: Literal["x", "y", "z"] | None = key(Word(("x", "y", "z")), None)
-    particle_radius: float | None = key(_LENGTH, None)
+    particle_radius: float | None = key(_LENGTH, None, _GRAIN_SIZE)
     crop: tuple[float, float] | None = key(
         Row((_COORDINATE, _COORDINATE), "[from, to], two bare numbers in file units"), None
     )
@@ -89,25 +93,29 @@ type AnyPacking = LayeredPacking | CubicPacking | RandomPacking | FilePacking | 
 class Fluid:
     """Exactly one of ``inlet_velocity`` (superficial) and ``flow_rate`` is set."""
 
-    inlet_velocity: float | None = key(Number("m/s"), None)
-    flow_rate: float | None = key(Number("m^3/s"), None)
-    inlet_concentration: float = key(Number("mol/m^3"))
-    diffusivity: float = key(Number("m^2/s"))
-    viscosity: float = key(Number("Pa s"))
-    density: float | None = key(Number("kg/m^3"), None)
-    molar_mass: float | None = key(Number("kg/mol", 1e-4, 1e6), None)
+    inlet_velocity: float | None = key(Number("m/s"), None, (0, 1.5, "mm/s"))
+    flow_rate: float | None = key(Number("m^3/s"), None, (0, 0.05, "mL/min"))
+    inlet_concentration: float = key(Number("mol/m^3"), usual=(0, 6e4, "µmol/L"))
+    diffusivity: float = key(Number("m^2/s"), usual=(0, 5e-3, "cm^2/s"))
+    viscosity: float = key(Number("Pa s"), usual=(1e-6, 0.2, "cP"))
+    density: float | None = key(Number("kg/m^3"), None, (0.01, 2e4, "g/cm^3"))
+    molar_mass: float | None = key(Number("kg/mol", 1e-4, 1e6), None, (1e-3, 1.9, "g/mol"))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Adsorbent:
-    """∂q/∂t = adsorption_rate c^m (capacity − q)^n − desorption_rate q^n."""
+    """A case has a subclass, to which the chosen ``rate_law`` adds its own keys."""
 
-    density: float = key(Number("kg/m^3"))
-    capacity: float = key(Number("mol/kg"))
-    adsorption_rate: float = key(RateConstant(adsorption=True))
-    desorption_rate: float = key(RateConstant(low=0))
-    m: float = key(_ORDER, 1.0)
-    n: float = key(_ORDER, 1.0)
+    rate_law: ClassVar[str]
+    density: float = key(Number("kg/m^3"), usual=(30, 2.3e4, "g/cm^3"))
+
+    @property
+    def law(self) -> RateLaw:
+        law = RATE_LAWS[self.rate_law]
+        return law(**{item.name: getattr(self, item.name) for item in fields(law)})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _adsorbent, (self.rate_law, vars(self))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -198,7 +206,26 @@ PACKINGS: dict[str, type] = {
 }
 
 
-def section_types(kind: str) -> dict[str, type]:
-    """The sections of a case with this kind of packing, in the order of the file."""
-    sections = {name: found for name, found in Case.__annotations__.items() if name != "name"}
-    return sections | {"packing": PACKINGS[kind]}
+#: The keys that choose which other keys their section takes: the options, and the default.
+CHOICES: dict[str, tuple[Mapping[str, type], str | None]] = {
+    "packing.kind": (PACKINGS, None),
+    "adsorbent.rate_law": (RATE_LAWS, Sips.name),
+}
+SECTIONS = {name: found for name, found in Case.__annotations__.items() if name != "name"}
+
+
+def section_types(chosen: Mapping[str, Any]) -> dict[str, type]:
+    """The sections of a case with these ``CHOICES``, in the order of the file."""
+    adsorbent = _adsorbent_type(RATE_LAWS[chosen["adsorbent.rate_law"]])
+    return SECTIONS | {"packing": PACKINGS[chosen["packing.kind"]], "adsorbent": adsorbent}
+
+
+@cache
+def _adsorbent_type(law: type[RateLaw]) -> type:
+    keys = [(k.name, k.type, field(default=k.default, metadata=k.metadata)) for k in fields(law)]
+    options: dict[str, Any] = {"namespace": {"rate_law": law.name}, "frozen": True, "kw_only": True}
+    return make_dataclass("Adsorbent", keys, bases=(Adsorbent,), **options)
+
+
+def _adsorbent(rate_law: str, values: dict[str, Any]) -> Adsorbent:
+    return _adsorbent_type(RATE_LAWS[rate_law])(**values)

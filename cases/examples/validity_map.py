@@ -18,7 +18,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 import packsorb
-from packsorb.base.files import write_text
+from packsorb.base import write_text
 from packsorb.cases.runs.validity import FORMAT_VERSION, VARIANTS
 from packsorb.figures.plotting import save_figure
 from packsorb.figures.validity_figure import draw_map

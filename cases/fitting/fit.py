@@ -7,21 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from packsorb.base.arrays import Floats
-from packsorb.base.errors import ComputationError, InputError
-from packsorb.base.keys import Context, rules_of
-from packsorb.cases.definition.reader import case_value, load_case
+from packsorb.base import ComputationError, Floats, InputError
+from packsorb.cases.definition.dotted import case_value, si_unit, split_key
+from packsorb.cases.definition.reader import load_case
 from packsorb.cases.definition.schema import Case
 from packsorb.cases.fitting.model import FitModel, fit_model, free_keys
 from packsorb.cases.fitting.search import Minimum, search
-from packsorb.cases.models.averaged import kinetics_of
 from packsorb.homogenization.fitting.uncertainty import Uncertainty
 
 _CURVE_POINTS = 400
 
 
 @dataclass(frozen=True)
-class Estimate:
+class ParameterEstimate:
     """A constant in SI units. Without a 95% ``interval``, the data do not determine its value."""
 
     value: float
@@ -52,9 +50,9 @@ class Fit:
     """
 
     case: Case
-    parameters: dict[str, Estimate]
-    products: dict[str, Estimate]
-    equilibrium_loading: Estimate
+    parameters: dict[str, ParameterEstimate]
+    products: dict[str, ParameterEstimate]
+    equilibrium_loading: ParameterEstimate
     correlation: Floats
     rmse: float
     lack_of_fit: bool
@@ -82,7 +80,7 @@ def fit_case(
 
     ``truth`` is the case that made the curve, if one did. It gives each estimate its bias.
     """
-    keys = free_keys(free)
+    keys = free_keys(free, case)
     time, outlet = _checked_curve(time, outlet, len(keys))
     model = fit_model(case, keys)
     minimum = search(model, time, outlet)
@@ -97,7 +95,7 @@ def fit_case(
     loose = [i for i, powers in enumerate(np.eye(len(keys))) if not found.determines(powers)]
     for i, (key, powers) in enumerate(zip(keys, np.eye(len(keys)), strict=True)):
         is_known = i not in loose and not minimum.at_limit[i]
-        parameters[key] = _estimate(minimum, powers, true_values, _unit(fitted, key), is_known)
+        parameters[key] = _estimate(minimum, powers, true_values, si_unit(fitted, key), is_known)
     determined = found.determined_products(loose)
     tangled = [keys[i] for i in loose if any(powers[i] for powers in determined)]
     products = {_product_name(keys, p): _estimate(minimum, p, true_values) for p in determined}
@@ -152,28 +150,30 @@ def _true_value(truth: Case | None, key: str) -> float:
 
 def _estimate(
     minimum: Minimum, powers: Floats, true_values: Floats, unit: str = "SI", is_known: bool = True
-) -> Estimate:
+) -> ParameterEstimate:
     found, used = minimum.uncertainty, powers != 0
     value, error = float(np.exp(powers @ minimum.logs)), found.error(powers)
     interval = _interval(value, error, found) if is_known else None
     with np.errstate(divide="ignore", invalid="ignore"):
         true = float(np.prod(true_values[used] ** powers[used]))
-    return Estimate(value, value * error, interval, unit, true if math.isfinite(true) else None)
+    return ParameterEstimate(
+        value, value * error, interval, unit, true if math.isfinite(true) else None
+    )
 
 
-def _loading(model: FitModel, minimum: Minimum, truth: Case | None) -> Estimate:
+def _loading(model: FitModel, minimum: Minimum, truth: Case | None) -> ParameterEstimate:
     found, feed = minimum.uncertainty, model.case.fluid.inlet_concentration
 
     def log_loading(change: Floats | float) -> float:
-        return math.log(model.coefficients(minimum.logs + change).kinetics.equilibrium(feed))
+        return math.log(model.law(minimum.logs + change).equilibrium(feed))
 
     steps = 1e-5 * np.eye(len(minimum.logs))
     powers = np.array([log_loading(step) - log_loading(-step) for step in steps]) / 2e-5
     value = math.exp(log_loading(0))
     error = found.error(powers, lambda change: log_loading(change) - math.log(value))
     interval = _interval(value, error, found) if found.quantile * error < 1 else None
-    true = None if truth is None else kinetics_of(truth).equilibrium(feed)
-    return Estimate(value, value * error, interval, "mol/kg", true)
+    true = None if truth is None else truth.adsorbent.law.equilibrium(feed)
+    return ParameterEstimate(value, value * error, interval, "mol/kg", true)
 
 
 def _interval(value: float, relative_error: float, found: Uncertainty) -> tuple[float, float]:
@@ -181,15 +181,9 @@ def _interval(value: float, relative_error: float, found: Uncertainty) -> tuple[
     return value / factor, value * factor
 
 
-def _unit(case: Case, key: str) -> str:
-    section, name = key.split(".")
-    rule = rules_of(type(getattr(case, section)))[name]
-    return rule.si_unit(Context(m=case.adsorbent.m, n=case.adsorbent.n))
-
-
 def _product_name(keys: tuple[str, ...], powers: Floats) -> str:
     factors = [
-        f"{'*' if power > 0 else '/'} {key.split('.')[1]}"
+        f"{'*' if power > 0 else '/'} {split_key(key)[1]}"
         + (f"^{abs(power):g}" if abs(power) != 1 else "")
         for key, power in zip(keys, powers, strict=True)
         if power
@@ -223,17 +217,8 @@ def _on_the_constants(
         )
     if others := [key for key in loose if key not in tangled]:
         sentences.append(f"The data do not determine {_joined(others)}.")
-    grain = case.adsorbent
-    filled = kinetics_of(case).equilibrium(case.fluid.inlet_concentration) / grain.capacity
-    if {"adsorbent.capacity", "adsorbent.adsorption_rate"} <= set(loose) and filled < 0.1:
-        shape = "linear" if grain.m == grain.n else "power-law"
-        verb = "runs off to" if filled < 1e-3 else "is near"
-        sentences.append(
-            f"The fit {verb} the {shape} isotherm, in which the capacity is only a factor "
-            "of the adsorption rate."
-        )
-    elif loose == ["adsorbent.desorption_rate"] and filled > 0.95:
-        sentences.append("The uptake looks irreversible.")
+    names = [split_key(key)[1] for key in loose]
+    sentences += case.adsorbent.law.remarks_on_fit(names, case.fluid.inlet_concentration)
     return [" ".join([*sentences, "Do not quote such a value: fix it from another measurement."])]
 
 

@@ -8,34 +8,25 @@ from mpi4py import MPI
 
 import numpy as np
 
-from packsorb.base.arrays import Floats
-from packsorb.base.errors import ComputationError, InputError
-from packsorb.cases.definition.reader import case_value
+from packsorb.base import ComputationError, Floats, InputError
+from packsorb.cases.definition.dotted import case_value, split_key, with_values
 from packsorb.cases.definition.schema import Case, Run
-from packsorb.cases.models.averaged import (
-    AveragedModel,
-    averaged_model,
-    averaged_permeability,
-    operation_of,
-)
-from packsorb.cases.setup.bed_facts import Bed, describe_bed
+from packsorb.cases.models.averaged import AveragedModel, averaged_model, averaged_permeability
+from packsorb.cases.setup.describe_bed import describe_bed
+from packsorb.cases.setup.operation import operation_of
+from packsorb.geometry.beds.bed import Bed
 from packsorb.homogenization.columns.column_1d import solve_on_grid
-from packsorb.solvers.stepping.history import OUTLET_FLUX
+from packsorb.solvers.sorption.law import RateLaw
 from packsorb.solvers.stepping.operation import Operation
 
-#: The keys that can be fitted, each with a start for a case that has a word or zero there.
-FREE_KEYS = {
-    "adsorbent.capacity": 1.0,
-    "adsorbent.adsorption_rate": 1.0,
-    "adsorbent.desorption_rate": 1e-6,
-    "adsorbent.m": 1.0,
-    "adsorbent.n": 1.0,
-    "adsorbent.density": 1e3,
+#: What can be fitted beside the adsorbent's keys, with a start for a case that has a word there.
+_OTHER_KEYS = {
     "averaged.dispersion": 1e-6,
     "averaged.diffusivity_ratio": 1.0,
     "averaged.film": 1e-4,
     "fluid.diffusivity": 1e-9,
 }
+_IN_PLACE_OF_ZERO = 1e-6
 MIXING_KEYS = ("averaged.dispersion", "averaged.diffusivity_ratio", "fluid.diffusivity")
 
 
@@ -52,6 +43,9 @@ class FitModel:
         """The logarithms of the case's own constants."""
         return np.log([case_value(self.case, key) for key in self.keys])
 
+    def law(self, logs: Floats) -> RateLaw:
+        return self._case_at(logs).adsorbent.law
+
     def coefficients(self, logs: Floats) -> AveragedModel:
         return averaged_model(self._case_at(logs), self.bed, MPI.COMM_SELF)
 
@@ -59,39 +53,45 @@ class FitModel:
         model = self.coefficients(logs)
         case = replace(self._case_at(logs), run=Run(end_time=end, output_interval=end))
         try:
-            return operation_of(case, model.column.inventory, model.kinetics)
+            return operation_of(case, model.column.inventory, model.uptake)
         except InputError as error:  # not the user's input, but a trial of the search
             raise ComputationError(str(error)) from None
 
     def outlet(self, logs: Floats, time: Floats, elements: int, tolerance: float) -> Floats:
         """c/c_in at these times."""
         model, operation = self.coefficients(logs), self.operation(logs, float(time.max()))
-        if operation.initial_loading > model.kinetics.capacity:
+        if operation.initial_loading > self.law(logs).saturation:
             raise ComputationError("the capacity is below initial.loading")
         with np.errstate(all="ignore"):  # a trial that overflows fails, and says so
-            history = solve_on_grid(model.column, model.kinetics, operation, elements, tolerance)
+            history = solve_on_grid(model.column, model.uptake, operation, elements, tolerance)
         feed = model.column.inventory.flow_rate * self.case.fluid.inlet_concentration
-        return history.at(time, OUTLET_FLUX) / feed
+        return history.at(time, "outlet_flux") / feed
 
     def _case_at(self, logs: Floats) -> Case:
-        return _with_values(self.case, dict(zip(self.keys, np.exp(logs).tolist(), strict=True)))
+        return with_values(self.case, dict(zip(self.keys, np.exp(logs).tolist(), strict=True)))
 
 
-def free_keys(free: str | Iterable[str]) -> tuple[str, ...]:
+def free_keys(free: str | Iterable[str], case: Case) -> tuple[str, ...]:
     """Checked keys, from a list or from "KEY,KEY". The section's name may be left out."""
-    full = {key.split(".")[1]: key for key in FREE_KEYS} | {key: key for key in FREE_KEYS}
+    own = [name for name, value in vars(case.adsorbent).items() if isinstance(value, float)]
+    keys = [*(f"adsorbent.{name}" for name in own), *_OTHER_KEYS]
+    full = {split_key(key)[1]: key for key in keys} | {key: key for key in keys}
     names = [name.strip() for name in (free.split(",") if isinstance(free, str) else free)]
     names = [name for name in names if name]
     unknown = [name for name in names if name not in full]
     if unknown or not names:
         problem = f"{unknown[0]!r} cannot be fitted" if unknown else "No constant is free"
-        raise InputError(f"{problem}. --free takes {', '.join(FREE_KEYS)}.")
+        raise InputError(f"{problem}. --free takes {', '.join(keys)}.")
     return tuple(dict.fromkeys(full[name] for name in names))
 
 
 def fit_model(case: Case, keys: tuple[str, ...]) -> FitModel:
-    starts = {key: FREE_KEYS[key] for key in keys if not _is_positive(case_value(case, key))}
-    case = _with_values(case, starts)
+    starts = {
+        key: _OTHER_KEYS.get(key, _IN_PLACE_OF_ZERO)
+        for key in keys
+        if not _is_positive(case_value(case, key))
+    }
+    case = with_values(case, starts)
     _check_they_act(case, keys)
     bed = describe_bed(case, MPI.COMM_SELF, grains=False)
     model = averaged_model(case, bed, MPI.COMM_SELF)
@@ -103,7 +103,7 @@ def fit_model(case: Case, keys: tuple[str, ...]) -> FitModel:
     if case.averaged.velocity == "darcy":
         porosity = model.column.porosity
         pinned["averaged.permeability"] = averaged_permeability(case, bed, MPI.COMM_SELF, porosity)
-    return FitModel(_with_values(case, pinned), bed, keys)
+    return FitModel(with_values(case, pinned), bed, keys)
 
 
 def _check_they_act(case: Case, keys: tuple[str, ...]) -> None:
@@ -124,11 +124,3 @@ def _check_they_act(case: Case, keys: tuple[str, ...]) -> None:
 
 def _is_positive(value: object) -> bool:
     return isinstance(value, float | int) and value > 0
-
-
-def _with_values(case: Case, values: dict[str, Any]) -> Case:
-    """Without the reader's checks, which a trial of the search need not pass."""
-    for key, value in values.items():
-        section, name = key.split(".")
-        case = replace(case, **{section: replace(getattr(case, section), **{name: value})})
-    return case

@@ -7,15 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from packsorb.base.arrays import Floats
-from packsorb.base.errors import ComputationError
-from packsorb.base.log import log
+from packsorb.base import ComputationError, Floats, log
+from packsorb.cases.definition.dotted import split_key
+from packsorb.cases.fitting.coordinates import Coordinates
 from packsorb.cases.fitting.model import FitModel
 from packsorb.cases.fitting.starts import reference_concentration, relative_width, starting_points
 from packsorb.homogenization.columns.column_1d import TOLERANCE
 from packsorb.homogenization.fitting.least_squares import (
     Bounds,
-    Coordinates,
     Residuals,
     minimise,
     remembered,
@@ -49,9 +48,8 @@ class Minimum:
 
 def search(model: FitModel, time: Floats, outlet: Floats) -> Minimum:
     """The least-squares constants, for data in the order of time."""
-    names = tuple(key.split(".")[1] for key in model.keys)
-    kinetics = model.coefficients(model.given).kinetics
-    coordinates = Coordinates(names, kinetics, reference_concentration(model))
+    names = tuple(split_key(key)[1] for key in model.keys)
+    coordinates = Coordinates(names, model.case.adsorbent.law, reference_concentration(model))
     logs = coordinates.logarithms
 
     @functools.cache

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.optimize import least_squares
 
-from packsorb.base.arrays import Floats
+from packsorb.base import Floats
 from packsorb.cases.fitting.model import MIXING_KEYS, FitModel
 
 _TRANSFER_UNITS = (1.0, 5.0, 30.0)  # the time to fill the bed over the time to fill a grain
@@ -21,8 +21,9 @@ _PULL = 0.003  # toward the case's values, for the constants that the traits lea
 
 def starting_points(model: FitModel, time: Floats, outlet: Floats) -> list[Floats]:
     """Logarithms of the free constants, the case's own first."""
-    given = model.given
-    orders = np.isin(model.keys, ("adsorbent.m", "adsorbent.n"))
+    given, law = model.given, model.case.adsorbent.law
+    orders = np.isin(model.keys, [f"adsorbent.{name}" for name in law.orders])
+    sizes_loading = any(f"adsorbent.{name}" in model.keys for name in law.shape_keys[:1])
     if orders.all():
         return [given, np.zeros_like(given)]
     peclets = _PECLET if set(MIXING_KEYS) & set(model.keys) else (1.0,)
@@ -32,7 +33,7 @@ def starting_points(model: FitModel, time: Floats, outlet: Floats) -> list[Float
     ):
         wanted = np.log([filling, units / filling, odds, peclet, 2 * units / filling])
         # The position matters most; but where only a rate is free, it may be out of reach.
-        for weight in (10.0,) if "adsorbent.capacity" in model.keys else (10.0, 0.0):
+        for weight in (10.0,) if sizes_loading else (10.0, 0.0):
             logs = _with_traits(model, ~orders, wanted, np.array([weight, 1, 0.3, 1, 1]))
             if all(np.abs(logs - other).max() > 0.2 for other in starts[1:]):
                 starts.append(logs)
@@ -90,18 +91,10 @@ def _with_traits(model: FitModel, moving: np.ndarray, wanted: Floats, weights: F
 def _traits(model: FitModel, logs: Floats) -> Floats:
     """Logarithms of the filling time, a grain's rate, q_eq/(q_max − q_eq), Pe and a film's rate."""
     found, level = model.coefficients(logs), reference_concentration(model)
-    column, law = found.column, found.kinetics
+    column, inventory = found.column, found.column.inventory
+    loading, rate, odds = model.law(logs).traits(level)
     with np.errstate(divide="ignore"):
-        drive = np.log(law.adsorption_rate) + law.m * np.log(level)
-        odds = (drive - np.log(law.desorption_rate)) / law.n
-        loading = np.log(law.capacity) - np.logaddexp(0, -odds)
-        inventory = column.inventory
-        return np.array(
-            [
-                loading + np.log(inventory.adsorbent / (inventory.flow_rate * level)),
-                drive + law.n * np.log(law.capacity) - loading,
-                odds,
-                np.log(column.velocity * column.length / column.dispersion),
-                np.log(level) - np.log(law.film_resistance) - loading,
-            ]
-        )
+        filling = loading + np.log(inventory.adsorbent / (inventory.flow_rate * level))
+        peclet = np.log(column.velocity * column.length / column.dispersion)
+        film = np.log(level) - np.log(found.film_resistance) - loading
+    return np.array([filling, rate, odds, peclet, film])

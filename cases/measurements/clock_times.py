@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from packsorb.base.errors import InputError
+from packsorb.base import InputError
 from packsorb.cases.measurements.curve_headings import DAY
 
 DATE = re.compile(r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)(?![\d:])", re.ASCII)

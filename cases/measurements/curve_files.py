@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from packsorb.base.errors import InputError
+from packsorb.base import InputError
 from packsorb.base.table import Table, read_table, table_from_rows
 from packsorb.base.units import to_si
 from packsorb.cases.definition.schema import Case

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from packsorb.base.errors import InputError
+from packsorb.base import InputError
 
 RELATIVE, PERCENT = "c/c_in", "%"
 DAY = 86400.0

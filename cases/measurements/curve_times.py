@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from packsorb.base.errors import InputError
+from packsorb.base import InputError
 from packsorb.base.table import Table
 from packsorb.base.units import to_si
 from packsorb.cases.measurements.clock_times import (

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from io import BytesIO, StringIO
 from pathlib import Path
 
-from packsorb.base.errors import InputError
+from packsorb.base import InputError
 from packsorb.base.table import MAX_CELLS
 from packsorb.base.text import MAX_FILE_BYTES, read_bytes
 

@@ -1,28 +1,19 @@
-"""From a case to the coefficients of the averaged models, and to how its column is run."""
+"""From a case to the coefficients of the averaged models."""
 
-import math
 from dataclasses import dataclass
 
 from mpi4py import MPI
 
-from packsorb.base.errors import InputError
-from packsorb.cases.definition.reader import MAX_OUTPUT_ROWS
+from packsorb.base import InputError
 from packsorb.cases.definition.schema import Case
 from packsorb.cases.setup.bed import inlet_velocity
-from packsorb.cases.setup.bed_facts import Bed
 from packsorb.cases.setup.cache import cached_value
+from packsorb.cases.setup.meshing import bed_diffusivity_ratio
+from packsorb.cases.setup.operation import uptake_of
+from packsorb.geometry.beds.bed import Bed
 from packsorb.homogenization.closures import closed_forms, lattice_values
 from packsorb.homogenization.columns.column_1d import Column1D
-from packsorb.solvers.sorption.kinetics import Sips
-from packsorb.solvers.stepping.operation import (
-    LONGEST_WAIT,
-    Inventory,
-    Operation,
-    concentration_bounds,
-    round_down,
-)
-
-_ROWS_TO_FILL = 50  # by default, rows of output in the time that fills the column
+from packsorb.solvers.sorption.uptake import Uptake
 
 
 @dataclass(frozen=True)
@@ -30,17 +21,12 @@ class AveragedModel:
     """``diffusivity_ratio`` is d, or None where the dispersion does not depend on it."""
 
     column: Column1D
-    kinetics: Sips
+    uptake: Uptake
     diffusivity_ratio: float | None
     transverse_dispersion: float
     peclet: float  # u d_p/𝒟, u interstitial
     film_coefficient: float | None
-
-
-def kinetics_of(case: Case, film_resistance: float = 0.0) -> Sips:
-    grain = case.adsorbent
-    rates = grain.adsorption_rate, grain.desorption_rate
-    return Sips(grain.capacity, *rates, grain.m, grain.n, film_resistance)
+    film_resistance: float
 
 
 def averaged_porosity(case: Case, bed: Bed) -> float:
@@ -91,48 +77,17 @@ def averaged_model(
         axial = transverse = averaged.dispersion / fluid.diffusivity
     film = _film_coefficient(case, bed.particle_diameter, porosity, peclet)
     surface = 6 * (1 - porosity) / bed.particle_diameter
+    resistance = bulk_density / (film * surface) if film else 0.0
     dispersion = axial * fluid.diffusivity
     return AveragedModel(
         Column1D(column.length, column.area, porosity, bulk_density, velocity, dispersion),
-        kinetics_of(case, bulk_density / (film * surface) if film else 0.0),
+        uptake_of(case, resistance),
         ratio,
         transverse * fluid.diffusivity,
         peclet,
         film,
+        resistance,
     )
-
-
-def operation_of(case: Case, inventory: Inventory, kinetics: Sips) -> Operation:
-    """The feeds and the times of a run, with what the case leaves open suited to its column."""
-    run, initial = case.run, case.initial
-    feed = tuple(({0.0: case.fluid.inlet_concentration} | dict(case.feed.steps)).items())
-    if run.end_time is not None:
-        feed = tuple(step for step in feed if step[0] < run.end_time)
-    loading = initial.loading
-    if loading is None:
-        loading = kinetics.equilibrium(initial.concentration)
-    start = Operation(feed, math.inf, None, initial.concentration, loading)
-    level = concentration_bounds(start, kinetics, inventory)[1] or case.fluid.inlet_concentration
-    filling = inventory.time_scale(kinetics, level)
-    if not 1e-30 < filling < 1e30:
-        raise InputError(
-            "With these constants the column takes no time, or for ever, to fill. "
-            "Check the units under [adsorbent] and [fluid]."
-        )
-    span = min(filling, run.end_time or math.inf)
-    longest = run.end_time or feed[-1][0] + LONGEST_WAIT * filling
-    interval = run.output_interval or round_down(max(span / _ROWS_TO_FILL, longest / 100_000))
-    if (run.end_time or feed[-1][0] + 3 * filling) > MAX_OUTPUT_ROWS * interval:
-        raise InputError(
-            f"run.output_interval gives more than {MAX_OUTPUT_ROWS:,} rows: the column takes "
-            f"about {filling:.2g} s to fill."
-        )
-    snapshots = run.snapshot_times
-    if snapshots is None:
-        first = float(f"{min(0.4 * filling, (run.end_time or math.inf) / 3):.1g}")
-        snapshots = tuple(float(f"{k * first:.6g}") for k in (1, 2, 3))
-        snapshots = tuple(dict.fromkeys(min(t, run.end_time or t) for t in snapshots))
-    return Operation(feed, interval, run.end_time, initial.concentration, loading, snapshots)
 
 
 def _diffusivity_ratio(case: Case, bed: Bed, porosity: float, comm: MPI.Intracomm) -> float:
@@ -141,8 +96,6 @@ def _diffusivity_ratio(case: Case, bed: Bed, porosity: float, comm: MPI.Intracom
             find = lattice_values.lattice_diffusivity_ratio
             return cached_value("d", porosity, lambda: find(porosity, comm), comm)
         case "bed":
-            from packsorb.cases.models.pore import bed_diffusivity_ratio
-
             return bed_diffusivity_ratio(case, bed, comm)
         case "rayleigh":
             if (ratio := closed_forms.rayleigh_ratio(porosity)) <= 0:

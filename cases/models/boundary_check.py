@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from packsorb.base.arrays import Floats
-from packsorb.base.log import log
+from packsorb.base import Floats, log
 from packsorb.cases.definition.schema import Case
 from packsorb.cases.setup import check_limits
 from packsorb.cases.setup.bed import inlet_velocity
-from packsorb.cases.setup.bed_facts import Bed
+from packsorb.geometry.beds.bed import Bed
 from packsorb.homogenization.closures.closed_forms import wilson_geankoplis_sherwood
 from packsorb.solvers.equations.transport import grain_sites
 from packsorb.solvers.fem.domain import Domain
@@ -20,7 +19,7 @@ def check_boundary_layers(
 
     ``peclet`` is each cell's, and ``layer`` says whether the mesh has thin cells on the solid.
     """
-    faces = grain_sites(domain, np.ones_like(bed.volume_per_area))
+    faces = grain_sites(domain, np.ones_like(bed.volume_per_area()))
     areas = faces.adsorbent.sum(axis=1) / domain.copies
     edges = np.sqrt(4 * areas / np.sqrt(3))  # as of an equilateral triangle
     # By area, or the many small cells at the contacts would hide the large ones.
@@ -57,7 +56,7 @@ def _film_thickness(case: Case, bed: Bed) -> float:
 
 
 def _remedy(bed: Bed, only_refine: bool) -> str:
-    if bed.packing is None:
+    if not bed.is_refinable:
         return "Give packing.path finer cells on the grains and the wall, and compare the curves."
     layer = "" if only_refine else ' and set run.boundary_layers = "always"'
     return f"Raise run.refinement{layer}, or measure the effect with `packsorb converge`."

@@ -8,16 +8,17 @@ from mpi4py import MPI
 
 import numpy as np
 
-from packsorb.base.arrays import Floats, Integers
-from packsorb.base.log import log
-from packsorb.base.parallel import fail_together, on_root
+from packsorb.base import Floats, Integers, fail_together, log, on_root
+from packsorb.base.progress import Stopwatch
 from packsorb.cases.definition.schema import Case
-from packsorb.cases.models.averaged import operation_of
 from packsorb.cases.models.wall_layer import Zone, bed_zones
-from packsorb.cases.setup.bed_facts import Bed
 from packsorb.cases.setup.cache import cached_value
+from packsorb.cases.setup.meshing import refinement_of
+from packsorb.cases.setup.operation import operation_of
 from packsorb.cases.setup.resources import plan_run
-from packsorb.cases.transient.spatial import SpatialModel, Stopwatch, refinement_of
+from packsorb.cases.transient.problem import SpatialProblem
+from packsorb.cases.transient.spatial import SpatialModel
+from packsorb.geometry.beds.bed import Bed
 from packsorb.geometry.meshes.empty_column import (
     count_cells,
     graded_rings,
@@ -39,64 +40,64 @@ _MIRRORS = 16  # across a polygon of 32 sides, mixing is 0.3% faster than across
 _RING_GROWTH = 2.0
 
 
-def check_fit(case: Case, bed: Bed, comm: MPI.Intracomm) -> None:
-    """Refuse, before meshing, a run that cannot fit."""
-    rings, slabs, mirrors = _grid(case, bed, comm)
-    cells, copies = count_cells(bed.column, len(rings), len(slabs), mirrors)
-    if case.run.symmetry == "none":
-        cells, copies = cells * copies, 1
-    plan_run(case, bed.column, cells, copies, comm)
+class HomogenizedModel(SpatialModel):
+    name, title, label = "homogenized", "homogenized 3D", "homogenized 3D"
 
+    def check_memory(self, case: Case, bed: Bed, comm: MPI.Intracomm) -> None:
+        rings, slabs, mirrors = _grid(case, bed, comm)
+        cells, copies = count_cells(bed.column, len(rings), len(slabs), mirrors)
+        if case.run.symmetry == "none":
+            cells, copies = cells * copies, 1
+        plan_run(case, bed.column, cells, copies, comm)
 
-def make_mesh(case: Case, bed: Bed, comm: MPI.Intracomm) -> Mesh | None:
-    """The mesh of the empty column, on rank 0."""
-    grid = _grid(case, bed, comm)
-    with fail_together(comm):
-        if comm.rank == 0:
-            return mesh_empty_column(bed.column, *grid, case.run.symmetry == "auto")
-    return None
+    def mesh(self, case: Case, bed: Bed, comm: MPI.Intracomm) -> Mesh | None:
+        grid = _grid(case, bed, comm)
+        with fail_together(comm):
+            if comm.rank == 0:
+                return mesh_empty_column(bed.column, *grid, case.run.symmetry == "auto")
+        return None
 
+    def build(self, case: Case, bed: Bed, domain: Domain, watch: Stopwatch) -> SpatialProblem:
+        column, comm = bed.column, domain.comm
+        plan = plan_run(case, column, domain.cell_count, domain.copies, comm)
+        direct = plan.direct_transport  # Darcy's matrix is no larger than the transport's
+        whole, zones = bed_zones(case, bed, comm)
+        inventory, viscosity = whole.column.inventory, case.fluid.viscosity
+        log.info(
+            "Solving Darcy's flow on %s cells%s",
+            f"{domain.cell_count:,}",
+            f", 1/{domain.copies} of the column" * (domain.copies > 1),
+        )
+        with watch.stage("flow"):
+            medium = _medium(zones, _zone_numbers(zones, _cell_places(domain, column)))
+            flow = solve_darcy(domain, medium, viscosity, inventory.flow_rate, direct)
+        with watch.stage("transport"):
+            system, sites = discretise_medium(domain, medium, flow, direct)
+        drop, solver = flow.pressure_drop, "direct" if direct else "iterative"
+        entries = {
+            "mesh_porosity": comm.allreduce(system.volumes.sum()) / column.volume,
+            "pressure_drop": drop,
+            "permeability": viscosity * inventory.flow_rate * column.length / (column.area * drop),
+            "flow_solver": solver,
+            "transport_solver": solver,
+            "estimated_memory_bytes": plan.memory,
+            "zones": [_describe(zone, column) for zone in zones],
+        }
 
-def build_model(case: Case, bed: Bed, domain: Domain, watch: Stopwatch) -> SpatialModel:
-    column, comm = bed.column, domain.comm
-    plan = plan_run(case, column, domain.cell_count, domain.copies, comm)
-    direct = plan.direct_transport  # Darcy's matrix is no larger than the transport's
-    whole, zones = bed_zones(case, bed, comm)
-    inventory, viscosity = whole.column.inventory, case.fluid.viscosity
-    log.info(
-        "Solving Darcy's flow on %s cells%s",
-        f"{domain.cell_count:,}",
-        f", 1/{domain.copies} of the column" * (domain.copies > 1),
-    )
-    with watch.stage("flow"):
-        medium = _medium(zones, _zone_numbers(zones, _cell_places(domain, column)))
-        flow = solve_darcy(domain, medium, viscosity, inventory.flow_rate, direct)
-    with watch.stage("transport"):
-        system, sites = discretise_medium(domain, medium, flow, direct)
-    drop, solver = flow.pressure_drop, "direct" if direct else "iterative"
-    facts = {
-        "mesh_porosity": comm.allreduce(system.volumes.sum()) / column.volume,
-        "pressure_drop": drop,
-        "permeability": viscosity * inventory.flow_rate * column.length / (column.area * drop),
-        "flow_solver": solver,
-        "transport_solver": solver,
-        "estimated_memory_bytes": plan.memory,
-        "zones": [_describe(zone, column) for zone in zones],
-    }
+        def porosity(wall_distances: Floats) -> Floats:
+            places = 1 - wall_distances / column.half_width
+            return _medium(zones, _zone_numbers(zones, places)).porosity
 
-    def porosity(wall_distances: Floats) -> Floats:
-        return _medium(zones, _zone_numbers(zones, 1 - wall_distances / column.half_width)).porosity
-
-    space, fields = flow.pressure.function_space, (flow.velocity, 1.0, flow.pressure, drop)
-    return SpatialModel(
-        domain, space, system, sites, whole.kinetics, *fields, inventory, porosity, facts
-    )
+        space, fields = flow.pressure.function_space, (flow.velocity, 1.0, flow.pressure, drop)
+        return SpatialProblem(
+            domain, space, system, sites, whole.uptake, *fields, inventory, porosity, entries
+        )
 
 
 def _grid(case: Case, bed: Bed, comm: MPI.Intracomm) -> tuple[Floats, Floats, int]:
     """The rings, the slabs and the mirrors of the mesh."""
     whole, zones = bed_zones(case, bed, comm)
-    operation = operation_of(case, whole.column.inventory, whole.kinetics)
+    operation = operation_of(case, whole.column.inventory, whole.uptake)
     refinement, needed = refinement_of(case), _slabs_needed(zones, operation, comm)
     count = math.ceil(refinement * np.clip(needed, _FEWEST_SLABS, _MOST_SLABS))
     # A front enters as a jump, which rings unless the first cell is shorter than D/u.
@@ -117,7 +118,7 @@ def _grid(case: Case, bed: Bed, comm: MPI.Intracomm) -> tuple[Floats, Floats, in
 
 
 def _slabs_needed(zones: list[Zone], operation: Operation, comm: MPI.Intracomm) -> float:
-    problems = [(zone.model.column, zone.model.kinetics, operation, _FRONT_ERROR) for zone in zones]
+    problems = [(zone.model.column, zone.model.uptake, operation, _FRONT_ERROR) for zone in zones]
 
     def most() -> float:
         return max(quadratic_elements(*problem) for problem in problems)

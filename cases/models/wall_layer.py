@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 from mpi4py import MPI
 
-from packsorb.base.errors import InputError
+from packsorb.base import InputError
 from packsorb.cases.definition.schema import Case
 from packsorb.cases.models.averaged import AveragedModel, averaged_model, averaged_permeability
-from packsorb.cases.setup.bed_facts import Bed
+from packsorb.geometry.beds.bed import Bed
 from packsorb.homogenization.closures.closed_forms import kozeny_carman
 
 _THINNEST = 1e-4  # of either zone, over the column's half width
@@ -59,7 +59,7 @@ def bed_zones(case: Case, bed: Bed, comm: MPI.Intracomm) -> tuple[AveragedModel,
             raise InputError(f"averaged.wall_porosity gives an unusable {name}. {error}") from None
         density = mean.bulk_density * (1 - porosity) / (1 - mean.porosity)
         model = replace(model, column=replace(model.column, bulk_density=density))
-        return Zone(*edges, ratio * permeability, replace(model, kinetics=whole.kinetics))
+        return Zone(*edges, ratio * permeability, replace(model, uptake=whole.uptake))
 
     return whole, [
         zone("core", (0, interface), core, inside / overall),

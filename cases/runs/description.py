@@ -12,49 +12,44 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from packsorb.base.log import log
+from packsorb.base import log
 from packsorb.cases.definition.schema import Case
 from packsorb.cases.models.averaged import AveragedModel
 from packsorb.cases.setup import check_limits
 from packsorb.cases.setup.bed import inlet_velocity
-from packsorb.cases.setup.bed_facts import Bed
-from packsorb.geometry.packings.porosity import bed_extent, bed_porosity
+from packsorb.geometry.beds.bed import Bed
 from packsorb.homogenization.closures.closed_forms import eisfeld_schnitzlein, kozeny_carman
+from packsorb.solvers.sorption.law import Scales
 
 
 def bed_summary(case: Case, bed: Bed) -> dict[str, Any]:
     """The bed without its clear ends, what shrinking did to it, and two correlations."""
-    column, diameter = bed.column, bed.particle_diameter
-    extent, porosity = (0.0, column.length), bed.porosity
-    unshrunk, true_diameter, shrink = porosity, diameter, 0.0
-    if (packing := bed.packing) is not None:
-        extent, porosity = bed_extent(packing), bed_porosity(packing)
-        unshrunk = bed_porosity(packing, before_shrinking=True)
-        shrink = 1 - float(np.mean(packing.radii / packing.true_radii))
-        true_diameter = float(2 * np.sum(packing.true_radii**3) / np.sum(packing.true_radii**2))
-    drag = case.fluid.viscosity * inlet_velocity(case, column.area) * (extent[1] - extent[0])
+    column, diameter, plug = bed.column, bed.particle_diameter, bed.plug()
+    drag = case.fluid.viscosity * inlet_velocity(case, column.area) * (plug.end - plug.start)
     width = 2 * column.half_width
-    walled = eisfeld_schnitzlein(porosity, diameter, width)
+    walled = eisfeld_schnitzlein(plug.porosity, diameter, width)
     return {
-        "start": extent[0],
-        "end": extent[1],
-        "porosity": porosity,
-        "porosity_before_shrinking": unshrunk,
-        "mean_shrink": shrink,
+        "start": plug.start,
+        "end": plug.end,
+        "porosity": plug.porosity,
+        "porosity_before_shrinking": plug.true_porosity,
+        "mean_shrink": plug.mean_shrink,
         "pressure_drop_factor_before_shrinking": (
-            walled / eisfeld_schnitzlein(unshrunk, true_diameter, width)
+            walled / eisfeld_schnitzlein(plug.true_porosity, plug.true_diameter, width)
         ),
-        "pressure_drop_kozeny_carman": drag / kozeny_carman(porosity, diameter),
+        "pressure_drop_kozeny_carman": drag / kozeny_carman(plug.porosity, diameter),
         "pressure_drop_eisfeld_schnitzlein": drag / walled,
     }
 
 
 def dimensionless_numbers(case: Case, bed: Bed, model: AveragedModel) -> dict[str, float | None]:
     """The scales and groups of Aguareles & Font, then those of a single grain."""
-    fluid, kinetics, column = case.fluid, model.kinetics, model.column
-    feed, capacity, velocity = fluid.inlet_concentration, kinetics.capacity, column.velocity
-    drive = kinetics.adsorption_rate * feed**kinetics.m
-    time = 1 / (drive * capacity ** (kinetics.n - 1))
+    fluid, law, column = case.fluid, case.adsorbent.law, model.column
+    feed, velocity = fluid.inlet_concentration, column.velocity
+    capacity = law.saturation if law.saturation < math.inf else law.equilibrium(feed)
+    scales = Scales(feed, capacity)
+    uptake = law.rate_at(feed, 0, scales)
+    time = capacity / uptake
     length = feed * velocity * column.porosity * time / (capacity * column.bulk_density)
     diameter = bed.particle_diameter
     surface_rate = case.adsorbent.density * diameter / 6 * capacity / (time * feed)
@@ -65,7 +60,7 @@ def dimensionless_numbers(case: Case, bed: Bed, model: AveragedModel) -> dict[st
         "damkohler": length / (velocity * time),
         "inverse_peclet": fluid.diffusivity / (length * velocity),
         "inverse_effective_peclet": column.dispersion / (length * velocity),
-        "delta": kinetics.desorption_rate / drive,
+        "delta": abs(law.rate_at(0, capacity, scales)) / uptake,
         "particle_peclet": model.peclet,
         "surface_damkohler": surface_rate * diameter / fluid.diffusivity,
         "column_to_particle": 2 * bed.column.half_width / diameter,

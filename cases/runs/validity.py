@@ -9,11 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import pchip_interpolate
 
-from packsorb.base.arrays import Floats
-from packsorb.base.log import log
+from packsorb.base import Floats, log
 from packsorb.cases.definition.schema import Case
-from packsorb.cases.models.averaged import kinetics_of
-from packsorb.cases.setup.bed_facts import Bed
+from packsorb.geometry.beds.bed import Bed
 
 FORMAT_VERSION = 1
 GOOD_GAP, BAD_GAP = 0.01, 0.05
@@ -128,13 +126,13 @@ def _unlike_bed(case: Case, bed: Bed, groups: dict[str, Any], mapped: MappedBed)
         for name, value, key, factor in sizes
         if _factor(value, mapped[key]) > factor
     ]
-    loading = kinetics_of(case).equilibrium(feed)
+    loading = grain.law.equilibrium(feed)
     held = grain.density * bed.adsorbent_fraction * loading / (bed.porosity * feed)
     others = {
         "kind of packing": case.packing.kind != mapped["kind"],
         "spread of grain sizes": getattr(case.packing, "size_spread", 0) > 0,
-        "curved isotherm": (grain.m, grain.n) != (1, 1)
-        or loading > _MOST_COVERAGE * grain.capacity,
+        "curved isotherm": not grain.law.is_first_order
+        or loading > _MOST_COVERAGE * grain.law.saturation,
         "low capacity": held < _LEAST_CAPACITY_RATIO,
         "feed": bool(case.feed.steps),
         "initial state": bool(case.initial.concentration or case.initial.loading),

@@ -4,9 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from packsorb.base.arrays import Floats
-from packsorb.base.errors import InputError
-from packsorb.base.log import log
+from packsorb.base import Floats, InputError, log
 from packsorb.cases.definition.schema import Case, ColumnSize, FilePacking
 from packsorb.geometry.formats.packing_files import radii_of, read_spheres
 from packsorb.geometry.formats.spheres import warn_of_odd_size

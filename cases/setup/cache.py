@@ -20,10 +20,8 @@ from pathlib import Path
 from mpi4py import MPI
 
 from packsorb import base, cases, geometry, homogenization, solvers
-from packsorb.base.files import checksum, write_text
+from packsorb.base import checksum, fail_together, log, on_root, write_text
 from packsorb.base.hashing import digest
-from packsorb.base.log import log
-from packsorb.base.parallel import fail_together, on_root
 from packsorb.solvers.fem.compiling import user_cache
 
 LARGEST_CACHE = 4 * 2**30  # bytes; the entries unused for longest go first

@@ -2,7 +2,7 @@
 
 MASS_BALANCE = 1e-5  # of the amount fed
 FIRST_MOMENT = 1e-3  # relative
-STRAY = 0.02  # how far c may leave its physical range, over that range
+MAX_OVERSHOOT = 0.02  # how far c may leave its physical range, over that range
 SOLID_VOLUME = 5e-4  # relative
 # Past this mean cell Péclet number at the grains, Lévêque's layer is about one node thick.
 CELL_PECLET = 5.0

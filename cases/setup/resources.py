@@ -10,7 +10,7 @@ from mpi4py import MPI
 
 import psutil
 
-from packsorb.base.errors import InputError
+from packsorb.base import InputError
 from packsorb.cases.definition.schema import Case
 from packsorb.geometry.packings.column import Column
 

@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from packsorb.base.arrays import Floats, Integers
-from packsorb.base.files import whole_file
+from packsorb.base import Floats, Integers, whole_file
 from packsorb.geometry.meshes.mesh import Mesh
 
 

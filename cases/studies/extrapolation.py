@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import exprel
 
-from packsorb.base.arrays import Floats
+from packsorb.base import Floats
 
 ASYMPTOTIC, NEGLIGIBLE = "asymptotic", "negligible"
 OSCILLATING, UNSTEADY, STALLED = "oscillating", "unsteady order", "not settling"

@@ -10,14 +10,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from packsorb.base.arrays import Floats
-from packsorb.base.errors import InputError
-from packsorb.base.log import log
+from packsorb.base import Floats, InputError, log
 from packsorb.cases.definition.reader import load_case
 from packsorb.cases.definition.schema import Case
+from packsorb.cases.models.registry import model_of
 from packsorb.cases.studies.extrapolation import Trend, extrapolate, largest
 from packsorb.cases.transient.result import Result
-from packsorb.cases.transient.spatial_run import time_tolerance
+from packsorb.cases.transient.spatial import time_tolerance
 
 _TIGHTENINGS = (1, 10, 100)
 _STEP, _FINEST = 1.5, 16.0  # of run.refinement
@@ -37,7 +36,7 @@ type Quantity = Callable[[Result], ArrayLike | None]
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class ExtrapolatedValue:
     """The best ``value`` of a number or a curve, and the half-width of its bar, ``error``.
 
     ``as_run`` is what the case gives with its own settings.
@@ -76,7 +75,7 @@ class Convergence:
         return self.time_runs[0].time
 
     @cached_property
-    def estimates(self) -> dict[str, Estimate]:
+    def estimates(self) -> dict[str, ExtrapolatedValue]:
         """By name. A breakthrough time is left out unless every run reaches it."""
         found = {
             "pressure_drop": self._pressure_drop(),
@@ -91,7 +90,7 @@ class Convergence:
                 found[f"breakthrough_{level}"] = self._estimate(times[0], times[1])
         return found | {"mean_loading": self.estimate(lambda run: run.mean_loading)}
 
-    def estimate(self, quantity: Quantity) -> Estimate:
+    def estimate(self, quantity: Quantity) -> ExtrapolatedValue:
         """The same for any number or array that ``quantity`` takes from a run's result."""
         values = [np.array([quantity(run) for run in runs], dtype=float) for runs in self._runs]
         if not all(np.isfinite(part).all() for part in values):
@@ -106,7 +105,7 @@ class Convergence:
         inlet, at a distance s. A mesh cuts that off at its own size, so the mean has no limit.
         """
         summary = self.time_runs[0].summary
-        if summary["model"] != "pore":
+        if not model_of(self.time_runs[0]).resolves_grains:
             return 0.0
         perimeter_over_area = 2 / summary["column"]["half_width"]
         strength = math.pi / (math.pi**2 / 4 - 1)
@@ -118,21 +117,25 @@ class Convergence:
     def _runs(self) -> tuple[tuple[Result, ...], tuple[Result, ...]]:
         return self.time_runs, self.mesh_runs
 
-    def _pressure_drop(self) -> Estimate:
+    def _pressure_drop(self) -> ExtrapolatedValue:
         """With the rim resolved as on the finest mesh, give or take a factor e."""
         in_time, in_space = ([run.summary["pressure_drop"] for run in runs] for runs in self._runs)
         levels = np.array([run.case.run.refinement for run in self.mesh_runs])
         rise = self.rim_pressure * np.log(levels[-1] / levels)
         return self._estimate(in_time, in_space + rise, self.rim_pressure)
 
-    def _estimate(self, in_time: ArrayLike, in_space: ArrayLike, floor: float = 0.0) -> Estimate:
+    def _estimate(
+        self, in_time: ArrayLike, in_space: ArrayLike, floor: float = 0.0
+    ) -> ExtrapolatedValue:
         noise = _SOLVER_NOISE * largest(in_time)
         steps = [1 / run.summary["time_steps"] for run in self.time_runs]
         time = extrapolate(steps, in_time, noise, _WORST_ORDER_IN_TIME)
         sizes = [run.summary["cells"] ** (-1 / 3) for run in self.mesh_runs]
         mesh = extrapolate(sizes, in_space, noise + time.error)
         value = mesh.limit + (time.limit - time.values[-1])
-        return Estimate(value, mesh.error + time.error + floor + noise, time.values[0], mesh, time)
+        return ExtrapolatedValue(
+            value, mesh.error + time.error + floor + noise, time.values[0], mesh, time
+        )
 
 
 def planned_cases(

@@ -8,9 +8,10 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from packsorb.base.errors import InputError
+from packsorb.base import InputError
 from packsorb.base.hashing import digest
-from packsorb.cases.definition.reader import case_to_toml, case_value, load_case
+from packsorb.cases.definition.dotted import values_of
+from packsorb.cases.definition.reader import case_to_toml, load_case
 from packsorb.cases.definition.schema import Case
 
 MAX_POINTS = 10_000
@@ -36,11 +37,9 @@ class Point:
 
     @property
     def values(self) -> dict[str, object]:
-        """The varied keys in SI."""
-        return {
-            key: None if _is_foreign(self.case, key) else case_value(self.case, key)
-            for key in self.given
-        }
+        """The varied keys in SI. Where packing.kind varies, those of other kinds are None."""
+        values = values_of(self.case)
+        return {key: values.get(key) for key in self.given}
 
 
 def sweep_points(
@@ -112,12 +111,6 @@ def _steps(keys: str | tuple[str, ...], values: Iterable) -> list[dict[str, obje
         return [dict(zip(keys, row, strict=True)) for row in rows]
     except (TypeError, ValueError):
         raise InputError(f"Each step of {', '.join(keys)} needs {len(keys)} values.") from None
-
-
-def _is_foreign(case: Case, key: str) -> bool:
-    """Where packing.kind varies, a key of one kind is "none" at the points of the others."""
-    section, name = key.split(".")
-    return not hasattr(getattr(case, section), name)
 
 
 def _name(case: Case, model: str) -> str:

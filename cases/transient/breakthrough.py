@@ -5,16 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from packsorb.base.arrays import Floats
+from packsorb.base import Floats
 from packsorb.cases.transient.result import Table
 from packsorb.geometry.packings.column import Column
-from packsorb.solvers.sorption.kinetics import Sips
+from packsorb.solvers.sorption.uptake import Uptake
 from packsorb.solvers.stepping.history import (
-    ADSORBED,
-    DISSOLVED,
-    LEFT,
-    OUTLET_FLUX,
-    PROBES,
     History,
 )
 from packsorb.solvers.stepping.operation import Inventory, Operation, round_down
@@ -23,11 +18,6 @@ _SECTIONS = 46  # among them, the ten planes x = pL/9
 _RADII = 41
 _MOST_PROFILES = 400
 _ROWS_IN_A_FRONT, _MOST_DEFAULT_ROWS = 20, 20_000
-
-#: A model's probes are the outlet's area mean, the cross-section means, then the radial line.
-AREA_MEAN = PROBES
-SECTIONS = slice(PROBES + 1, PROBES + 1 + _SECTIONS)
-LINE = slice(SECTIONS.stop, None)
 
 
 def section_places(column: Column) -> Floats:
@@ -41,11 +31,14 @@ def line_points(column: Column) -> Floats:
 
 @dataclass(frozen=True)
 class Curves:
-    """A model's history, with the exact ``inventory`` and the discrete mass of ``adsorbent``."""
+    """A model's history, with the exact ``inventory`` and the discrete mass of ``adsorbent``.
+
+    The model's probes are "outlet_area_mean", the means in the "sections" and the radial "line".
+    """
 
     history: History
     operation: Operation
-    kinetics: Sips
+    uptake: Uptake
     inventory: Inventory
     adsorbent: float
     inlet_concentration: float
@@ -60,30 +53,31 @@ class Curves:
         return np.minimum(interval * np.arange(math.floor(end / interval + 1e-9) + 1), end)
 
     def outlet(self, times: Floats) -> Floats:
-        flux = self.history.at(times, OUTLET_FLUX)
+        flux = self.history.at(times, "outlet_flux")
         return flux / (self.inventory.flow_rate * self.inlet_concentration)
 
     def loading(self, times: Floats) -> Floats:
-        return self.history.at(times, ADSORBED) / self.adsorbent
+        return self.history.at(times, "adsorbed") / self.adsorbent
 
     def breakthrough_times(self) -> dict[str, float | None]:
         full = self.inventory.flow_rate * self.inlet_concentration
-        return {f"{p}%": self.history.first_time(OUTLET_FLUX, full * p / 100) for p in (5, 50, 95)}
+        return {
+            f"{p}%": self.history.first_time("outlet_flux", full * p / 100) for p in (5, 50, 95)
+        }
 
     def checks(self) -> dict[str, float | bool | None]:
         """The balance of mass, the range of c and, at equilibrium, the curve's first moment."""
         history, operation, inventory = self.history, self.operation, self.inventory
-        rows = np.array([row[:PROBES] for row in history.rows])
         fed = inventory.flow_rate * operation.fed(np.array(history.times))
-        held = rows[:, DISSOLVED] + rows[:, ADSORBED]
-        imbalance = abs(fed - rows[:, LEFT] - (held - held[0])).max()
+        held = history.series("dissolved") + history.series("adsorbed")
+        imbalance = abs(fed - history.series("left") - (held - held[0])).max()
         moment = exact = None
         last = operation.feed[-1][1]
-        if history.settled and (last > 0 or self.kinetics.desorption_rate > 0):
+        if history.settled and (last > 0 or self.uptake.is_reversible):
             start = inventory.holdup(operation.initial_concentration, operation.initial_loading)
-            gain = inventory.holdup(last, self.kinetics.equilibrium(last)) - start
+            gain = inventory.holdup(last, self.uptake.equilibrium(last)) - start
             rate = inventory.flow_rate * self.inlet_concentration
-            moment, exact = float(fed[-1] - rows[-1, LEFT]) / rate, gain / rate
+            moment, exact = float(fed[-1] - history.latest("left")) / rate, gain / rate
         return {
             "mass_balance_error": float(imbalance / (max(fed[-1], held[0]) or 1)),
             "min_concentration": history.lowest / self.inlet_concentration,
@@ -102,7 +96,8 @@ def curve_tables(
     tables = {
         "breakthrough": {
             "time_s": times,
-            "outlet_area_mean": main.history.at(times, AREA_MEAN) / main.inlet_concentration,
+            "outlet_area_mean": main.history.at(times, "outlet_area_mean")
+            / main.inlet_concentration,
             "outlet_flux_mean": main.outlet(times),
             "mean_loading_mol_per_kg": main.loading(times),
             "outlet_1d": line.outlet(times) if line else missing,
@@ -113,22 +108,22 @@ def curve_tables(
     stride = math.ceil(len(times) / _MOST_PROFILES)
     times = np.union1d(times[::stride], snapshots)
     times = times[np.diff(times, prepend=-np.inf) > 1e-9 * times]
-    means = main.history.at(times, SECTIONS).ravel()
+    means = main.history.at(times, "sections").ravel()
     tables["axial_profiles"] = {
         "time_s": np.repeat(times, _SECTIONS),
         "x_m": np.tile(section_places(column), len(times)),
         "concentration_mol_per_m3": means,
         "concentration_1d_mol_per_m3": (
-            line.history.at(times, SECTIONS).ravel() if line else means * np.nan
+            line.history.at(times, "sections").ravel() if line else means * np.nan
         ),
     }
-    values = main.history.at(times, LINE).ravel()
+    values = main.history.at(times, "line").ravel()
     tables["radial_line"] = {
         "time_s": np.repeat(times, _RADII),
         "radius_m": np.tile(line_points(column)[:, 1], len(times)),
         "concentration_mol_per_m3": values,
         "concentration_1d_mol_per_m3": (
-            line.history.at(times, LINE).ravel() if line else values * np.nan
+            line.history.at(times, "line").ravel() if line else values * np.nan
         ),
     }
     return tables

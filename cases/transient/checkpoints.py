@@ -14,38 +14,28 @@ import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 from mpi4py import MPI
 
 import numpy as np
 
-from packsorb.base.arrays import Integers
-from packsorb.base.errors import InputError
-from packsorb.base.files import checksum, whole_file, write_text
-from packsorb.base.log import log
-from packsorb.base.parallel import fail_together, on_root
+from packsorb.base import InputError, checksum, fail_together, log, on_root, whole_file, write_text
+from packsorb.cases.definition.dotted import changed_keys
 from packsorb.cases.definition.reader import case_to_toml, load_case
 from packsorb.cases.definition.schema import Case
 from packsorb.cases.setup import storage
-from packsorb.cases.setup.bed_facts import Bed
-from packsorb.cases.transient.spatial import SpatialModel
+from packsorb.cases.transient.problem import SpatialProblem
+from packsorb.cases.transient.stored_form import StoredForm
+from packsorb.geometry.beds.bed import Bed
 from packsorb.geometry.meshes.mesh import Mesh
-from packsorb.solvers.stepping.bdf import Bdf
-from packsorb.solvers.stepping.history import History
-from packsorb.solvers.stepping.integration import March
+from packsorb.solvers.stepping.integration import IntegrationState
 
 FORMAT_VERSION = 1
 _STEPS = "step-" + "[0-9a-f]" * 8
 _AFRESH = "start anew with --overwrite in place of --resume"
 _ECHO = 1.0  # seconds within which a launcher may pass the same signal on again
-# A regular packing is not among these: only its last digits can differ, on another machine.
-_UNSEEN_CHANGES = {
-    "file": ["the file at packing.path"],
-    "mesh": ["the file at packing.path"],
-    "random": ["the bed that packing.seed gives here"],
-}
 
 
 @dataclass(frozen=True)
@@ -94,8 +84,8 @@ class Checkpoints:
                 raise InputError(f"{self.folder} was written by a newer packsorb.")
             changes = changed_keys(load_case(self.folder / "case.toml"), case)
             changes += ["--model"] * (state["model"] != model)
-            if not changes and state["bed"] != bed.fingerprint:
-                changes += _UNSEEN_CHANGES.get(case.packing.kind, [])
+            if not changes and state["bed"] != bed.fingerprint and bed.origin:
+                changes.append(bed.origin)
             if changes:
                 raise InputError(
                     f"The run in {self.folder.parent} cannot be resumed, because the case has "
@@ -103,27 +93,24 @@ class Checkpoints:
                 )
             return storage.load_mesh(self.folder / "mesh.npz")
 
-    def load(self, model: SpatialModel) -> March | None:
-        comm, keys = model.domain.comm, _keys(model)
+    def load(self, problem: SpatialProblem) -> IntegrationState | None:
+        comm, form = problem.domain.comm, StoredForm(problem)
         with fail_together(comm), self._readable():
             state = self._read()
-            if "march" not in state:
+            if "folder" not in state:
                 return None
             folder = self.folder / state["folder"]
             if comm.rank == 0 and checksum(folder) != state["checksum"]:
                 raise ValueError("its files have changed")
-            fields = storage.load_keyed(folder, "fields", keys)
-            states = list(np.vstack([fields, state["left"]]).T.copy())
-            history = History(**state["history"], rows=list(np.load(folder / "history.npy")))
-            count = len(state["stepper"]["times"])
-            stepper = Bdf(states[:count], **state["stepper"])
-        log.info("Going on from t = %.6g s", history.times[-1])
-        return March(stepper, history, states[count:], **state["march"])
+            fields = storage.load_keyed(folder, "fields", form.keys)
+            run = form.restore(state, fields, np.load(folder / "history.npy"))
+        log.info("Going on from t = %.6g s", run.history.times[-1])
+        return run
 
     @contextmanager
-    def saving(self, model: SpatialModel) -> Iterator[Callable[[March], None]]:
+    def saving(self, problem: SpatialProblem) -> Iterator[Callable[[IntegrationState], None]]:
         """A call for after each step. It saves when due, and on Ctrl-C or SIGTERM, then stops."""
-        comm, keys = model.domain.comm, _keys(model)
+        comm, form = problem.domain.comm, StoredForm(problem)
         due, interrupted = time.monotonic() + self.every, math.inf
 
         def note(number: int, frame: object) -> None:
@@ -132,16 +119,16 @@ class Checkpoints:
                 raise KeyboardInterrupt  # the user will not wait for the end of the step
             interrupted = min(interrupted, time.monotonic())
 
-        def after_step(march: March) -> None:
+        def after_step(run: IntegrationState) -> None:
             nonlocal due
             urge = 2 if interrupted < math.inf else int(time.monotonic() >= due)
             urge = comm.allreduce(urge, MPI.MAX)
             if urge:
-                self._save(march, keys, comm)
+                self._save(run, form, comm)
                 due = time.monotonic() + self.every
             if urge == 2:
                 raise KeyboardInterrupt(
-                    f"Interrupted at t = {march.history.times[-1]:.6g} s. "
+                    f"Interrupted at t = {run.history.times[-1]:.6g} s. "
                     "The same command with --resume goes on from there."
                 )
 
@@ -154,28 +141,22 @@ class Checkpoints:
             for number, handler in handlers.items():
                 signal.signal(number, handler)
 
-    def _save(self, march: March, keys: Integers, comm: MPI.Comm) -> None:
+    def _save(self, run: IntegrationState, form: StoredForm, comm: MPI.Comm) -> None:
         folder = self.folder / on_root(comm, lambda: f"step-{uuid.uuid4().hex[:8]}")
-        states = np.column_stack(march.stepper.states + march.snapshots)
+        numbers, fields = form.flatten(run)
 
         def publish() -> None:
             with whole_file(folder / "history.npy") as file:
-                np.save(file, march.history.rows)
-            arrays = ("stepper", "history", "snapshots", "states", "rows")
-            parts = {"march": march, "stepper": march.stepper, "history": march.history}
-            numbers = {
-                title: {name: value for name, value in vars(part).items() if name not in arrays}
-                for title, part in parts.items()
-            }
+                np.save(file, run.history.rows)
             place = {"folder": folder.name, "checksum": checksum(folder)}
-            self._write(self._read() | numbers | place | {"left": list(states[-1])})
+            self._write(self._read() | numbers | place)
             for older in set(self.folder.glob(_STEPS)) - {folder}:
                 shutil.rmtree(older, ignore_errors=True)
 
         try:
             with fail_together(comm):
                 folder.mkdir(exist_ok=True)
-                storage.save_keyed(folder, "fields", comm.rank, keys, states[:-1])
+                storage.save_keyed(folder, "fields", comm.rank, form.keys, fields)
             on_root(comm, publish)
         except OSError:  # as on a full disk, where the previous state must stay the one in force
             shutil.rmtree(folder, ignore_errors=True)
@@ -195,19 +176,3 @@ class Checkpoints:
             raise
         except Exception as error:
             raise InputError(f"{self.folder} is damaged ({error}): {_AFRESH}.") from error
-
-
-def changed_keys(before: Case, after: Case) -> list[str]:
-    old, new = asdict(before), asdict(after)
-    return [
-        f"{section}.{name}"
-        for section in old
-        if section != "name"
-        for name in old[section] | new[section]
-        if old[section].get(name) != new[section].get(name)
-    ]
-
-
-def _keys(model: SpatialModel) -> Integers:
-    sites = model.domain.point_keys(model.sites.cells, model.sites.points)
-    return np.concatenate([model.domain.node_keys(model.space), sites.ravel() + np.uint64(1)])

@@ -8,9 +8,9 @@ import basix
 import numpy as np
 from dolfinx import fem
 
-from packsorb.base.arrays import Floats, Integers
-from packsorb.cases.setup.bed_facts import Bed
-from packsorb.cases.transient.spatial import SpatialModel
+from packsorb.base import Floats, Integers
+from packsorb.cases.transient.problem import SpatialProblem
+from packsorb.geometry.beds.bed import Bed
 from packsorb.geometry.meshes.mesh import (
     FACE_VERTICES,
     Boundary,
@@ -42,30 +42,30 @@ class Grid:
     cell_data: dict[str, np.ndarray] = field(default_factory=dict)
 
 
-def field_grids(model: SpatialModel, bed: Bed, states: dict[float, Floats]) -> dict[str, Grid]:
+def field_grids(problem: SpatialProblem, bed: Bed, states: dict[float, Floats]) -> dict[str, Grid]:
     """The fluid, a plane along the axis and the grains' surface, with the states by their times."""
-    space, shapes, nodes = model.space, model.domain.shapes, len(model.system.volumes)
+    space, shapes, view = problem.space, problem.domain.shapes, problem.system.layout.view
     functions = {
-        "velocity": (model.velocity, model.velocity_unit),
-        "pressure": (model.pressure, model.pressure_unit),
+        "velocity": (problem.velocity, problem.velocity_unit),
+        "pressure": (problem.pressure, problem.pressure_unit),
     } | {
-        f"concentration_{time:.10g}s": (as_function(space, state[:nodes]), 1.0)
+        f"concentration_{time:.10g}s": (as_function(space, view(state, "concentration")), 1.0)
         for time, state in states.items()
     }
     loadings = {
-        f"loading_{time:.10g}s": state[nodes:-1].reshape(model.sites.adsorbent.shape)
+        f"loading_{time:.10g}s": view(state, "loading").reshape(problem.sites.adsorbent.shape)
         for time, state in states.items()
     }
-    has_grains = model.domain.comm.allreduce(len(model.domain.faces(Boundary.GRAIN)[0])) > 0
+    has_grains = problem.domain.comm.allreduce(len(problem.domain.faces(Boundary.GRAIN)[0])) > 0
     fluid = fluid_grid(shapes, space, functions)
-    plane, holders = _plane(shapes, plane_height(bed) if has_grains else 0.0, functions)
+    plane, holders = _plane(shapes, bed.plane_height() if has_grains else 0.0, functions)
     grids = {"fluid": fluid, "plane": plane}
     if has_grains:
-        surface = surface_grid(shapes, *model.domain.faces(Boundary.GRAIN))
+        surface = surface_grid(shapes, *problem.domain.faces(Boundary.GRAIN))
         to_nodes = _quadratics(TRIANGLE[:, 1:]) @ np.linalg.inv(_quadratics(face_rule()[0]))
         surface.point_data.update({name: (q @ to_nodes.T).ravel() for name, q in loadings.items()})
         return grids | {"grains": surface}
-    shares = model.sites.adsorbent / model.sites.adsorbent.sum(axis=1, keepdims=True)
+    shares = problem.sites.adsorbent / problem.sites.adsorbent.sum(axis=1, keepdims=True)
     fluid.cell_data.update({name: np.sum(q * shares, axis=1) for name, q in loadings.items()})
     plane.cell_data.update({name: q[holders] for name, q in fluid.cell_data.items()})
     return grids
@@ -93,14 +93,6 @@ def surface_grid(mesh: Mesh, cells: Integers, faces: Integers) -> Grid:
     numbers = np.arange(6 * len(cells)).reshape(-1, 6)
     tags = {"tag": mesh.tags[cells, faces]}
     return Grid(mesh.unit * points.reshape(-1, 3), numbers, mesh.mirrors, cell_data=tags)
-
-
-def plane_height(bed: Bed) -> float:
-    """z of the plane: through the axis, or through the nearest row of a cubic array's spheres."""
-    pattern = bed.packing.pattern if bed.packing else None
-    if pattern and pattern.cells_across % 2 == 0:
-        return bed.column.half_width / pattern.cells_across
-    return 0.0
 
 
 type _Functions = dict[str, tuple[fem.Function, float]]

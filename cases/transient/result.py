@@ -4,11 +4,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from packsorb.base.arrays import Floats
+from packsorb.base import Floats
 from packsorb.cases.definition.schema import Case
 
 FORMAT_VERSION = 1
-MODELS = ("pore", "homogenized", "1d")
 
 #: Columns of equal length, by the headings that they have in the result folder.
 type Table = dict[str, Floats]

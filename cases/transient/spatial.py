@@ -1,64 +1,150 @@
-"""What a 3D model hands over to be run: the same for the pore-scale and the homogenized one."""
+"""Run a 3D model: mesh it, solve its flow, integrate its transport and read off its profiles."""
 
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from typing import Any
+from abc import abstractmethod
+from contextlib import nullcontext
+from dataclasses import replace
+from typing import cast
 
-from dolfinx import fem
+from mpi4py import MPI
 
-from packsorb.base.arrays import Floats
+import numpy as np
+
+from packsorb.base import fail_together, log, on_root
+from packsorb.base.progress import Progress, Stopwatch
 from packsorb.cases.definition.schema import Case
-from packsorb.solvers.equations.transport import Sites
-from packsorb.solvers.fem.domain import Domain
-from packsorb.solvers.sorption.kinetics import Sips
-from packsorb.solvers.stepping.operation import Inventory
-from packsorb.solvers.stepping.sorption_step import Discretisation
+from packsorb.cases.setup.operation import operation_of
+from packsorb.cases.transient.breakthrough import Curves, line_points, section_places
+from packsorb.cases.transient.checkpoints import Checkpoints
+from packsorb.cases.transient.fields import field_grids
+from packsorb.cases.transient.model import Model, RunContext, Solution
+from packsorb.cases.transient.problem import SpatialProblem
+from packsorb.cases.transient.result import Table
+from packsorb.geometry.beds.bed import Bed
+from packsorb.geometry.meshes.mesh import Mesh
+from packsorb.solvers.fem import probes
+from packsorb.solvers.fem.domain import Domain, distribute
+from packsorb.solvers.stepping.integration import IntegrationState, integrate
+from packsorb.solvers.stepping.operation import Operation
 
-_REFINEMENT = {"coarse": 0.7, "standard": 1.0, "fine": 1.5}
-
-
-def refinement_of(case: Case) -> float:
-    """What divides the standard sizes of a mesh."""
-    return _REFINEMENT[case.run.resolution] * case.run.refinement
-
-
-@dataclass(frozen=True, eq=False)
-class SpatialModel:
-    """``velocity`` and ``pressure`` times their units are SI, and ``inventory`` is the exact one.
-
-    ``porosity`` gives the fluid's share at distances from the wall, if that is known. ``facts`` go
-    into the summary.
-    """
-
-    domain: Domain
-    space: fem.FunctionSpace
-    system: Discretisation
-    sites: Sites
-    kinetics: Sips
-    velocity: fem.Function
-    velocity_unit: float
-    pressure: fem.Function
-    pressure_unit: float
-    inventory: Inventory
-    porosity: Callable[[Floats], Floats] | None
-    facts: dict[str, Any]
+TIME_TOLERANCE = {"coarse": 2e-4, "standard": 5e-5, "fine": 1e-5}
+_RINGS_A_DIAMETER, _FEWEST_RINGS, _MOST_RINGS = 12, 20, 200
 
 
-@dataclass
-class Stopwatch:
-    seconds: dict[str, float] = field(
-        default_factory=lambda: dict.fromkeys(("mesh", "flow", "transport"), 0.0)
-    )
-    started: float = field(default_factory=time.perf_counter)
+def time_tolerance(case: Case, cell_peclet: float = 0.0) -> float:
+    """By default it is looser where advection outruns the mesh, whose error then dominates."""
+    looser = float(np.clip(cell_peclet / 10, 1, 8))
+    return case.run.time_tolerance or looser * TIME_TOLERANCE[case.run.resolution]
 
-    @contextmanager
-    def stage(self, name: str) -> Iterator[None]:
-        start = time.perf_counter()
-        yield
-        self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - start
 
-    def read(self) -> dict[str, float]:
-        seconds = self.seconds | {"total": time.perf_counter() - self.started}
-        return {name: round(value, 3) for name, value in seconds.items()}
+class SpatialModel(Model):
+    """A model in 3D. A subclass says how it is meshed and which problem the mesh gives."""
+
+    has_fields = True
+
+    @abstractmethod
+    def check_memory(self, case: Case, bed: Bed, comm: MPI.Intracomm) -> None:
+        """Refuse, before meshing, a run that cannot fit."""
+
+    @abstractmethod
+    def mesh(self, case: Case, bed: Bed, comm: MPI.Intracomm) -> Mesh | None:
+        """On rank 0."""
+
+    @abstractmethod
+    def build(self, case: Case, bed: Bed, domain: Domain, watch: Stopwatch) -> SpatialProblem: ...
+
+    def solve(self, case: Case, bed: Bed, context: RunContext) -> Solution:
+        watch, sink = context.watch, context.sink
+        with watch.stage("mesh"):
+            domain = self._domain(case, bed, context.comm, context.checkpoints)
+        if sink:
+            sink[0](domain.cell_count * domain.copies)
+        problem = self.build(case, bed, domain, watch)
+        if case.run.smoothing == "none":
+            problem = replace(problem, system=replace(problem.system, artificial_diffusion=None))
+        operation = operation_of(case, problem.inventory, problem.uptake)
+        with watch.stage("transport"):
+            run = _integrate(case, bed, problem, operation, context.checkpoints)
+        history, adsorbent = run.history, problem.system.inventory().adsorbent
+        problem.system.destroy()
+        states = dict(zip(operation.snapshot_times, run.snapshots, strict=False))
+        states = states or {history.times[-1]: run.stepper.states[0]}
+        with watch.stage("output"):
+            span = bed.plug()[:2] if self.resolves_grains else (0.0, bed.column.length)
+            tables = _radial_profile(bed, problem, span)
+            if sink:
+                sink[1](field_grids(problem, bed, states))
+        entries = problem.summary_entries | {
+            "cells": domain.cell_count,
+            "symmetry_copies": domain.copies,
+            "snapshot_times": list(states),
+            "time_tolerance": time_tolerance(case, problem.system.peclet),
+            "linear_solves": run.solves,
+            "factorisations": run.factorisations,
+        }
+        feed = case.fluid.inlet_concentration
+        curves = Curves(history, operation, problem.uptake, problem.inventory, adsorbent, feed)
+        return Solution(curves, entries, tables)
+
+    def _domain(
+        self, case: Case, bed: Bed, comm: MPI.Intracomm, checkpoints: Checkpoints | None
+    ) -> Domain:
+        mesh = None
+        with fail_together(comm):
+            if checkpoints and comm.rank == 0:
+                mesh = checkpoints.stored_mesh(case, self.name, bed)
+        if not comm.bcast(mesh is not None):
+            self.check_memory(case, bed, comm)
+            mesh = self.mesh(case, bed, comm)
+            if checkpoints:
+                on_root(comm, lambda: checkpoints.begin(case, self.name, bed, cast(Mesh, mesh)))
+        return distribute(mesh, comm)
+
+
+def _integrate(
+    case: Case,
+    bed: Bed,
+    problem: SpatialProblem,
+    operation: Operation,
+    checkpoints: Checkpoints | None,
+) -> IntegrationState:
+    log.info("Solving the transport")
+    domain, space, progress = problem.domain, problem.space, Progress()
+    readers = {
+        "outlet_area_mean": probes.outlet_mean(domain, space),
+        "sections": probes.section_means(domain, space, section_places(bed.column)),
+        "line": probes.point_values(domain, space, line_points(bed.column)),
+    }
+    full = problem.inventory.flow_rate * case.fluid.inlet_concentration
+
+    def after_step(run: IntegrationState) -> None:
+        history = run.history
+        progress.show(
+            f"transport: step {len(history.times) - 1}, t = {history.times[-1]:.4g} s, "
+            f"outlet at {max(float(history.latest('outlet_flux')) / full, 0):.1%}"
+        )
+        save(run)
+
+    tolerance = time_tolerance(case, problem.system.peclet)
+    resume = checkpoints.load(problem) if checkpoints else None
+    with checkpoints.saving(problem) if checkpoints else nullcontext(lambda _: None) as save:
+        return integrate(
+            problem.system, problem.uptake, operation, tolerance, readers, resume, after_step
+        )
+
+
+def _radial_profile(
+    bed: Bed, problem: SpatialProblem, span: tuple[float, float]
+) -> dict[str, Table]:
+    column = bed.column
+    rings = max(round(_RINGS_A_DIAMETER * column.half_width / bed.particle_diameter), _FEWEST_RINGS)
+    edges = np.linspace(0, column.half_width, min(rings, _MOST_RINGS) + 1)
+    distances = (edges[1:] + edges[:-1]) / 2
+    if (porosity := problem.porosity(distances)) is None:
+        return {}
+    speeds = probes.axial_velocity_profile(problem.domain, problem.velocity, column, span, edges)
+    profile = {
+        "wall_distance_m": distances,
+        "porosity": porosity,
+        "interstitial_velocity_m_per_s": problem.velocity_unit * speeds,
+    }
+    return {"radial_profile": profile}

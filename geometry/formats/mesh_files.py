@@ -8,9 +8,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from packsorb.base.arrays import Floats, Integers
-from packsorb.base.errors import ComputationError, InputError
-from packsorb.base.log import log
+from packsorb.base import ComputationError, Floats, InputError, Integers, log
 from packsorb.geometry.formats.msh import MshFile, read_msh
 from packsorb.geometry.formats.spheres import warn_of_odd_size
 from packsorb.geometry.meshes.curving import raise_degree

@@ -17,8 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
-from packsorb.base.arrays import Floats, Integers
-from packsorb.base.errors import InputError
+from packsorb.base import Floats, InputError, Integers
 from packsorb.base.text import read_bytes
 
 MAX_MESH_BYTES = 2**31

@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from packsorb.base.arrays import Floats, Integers
+from packsorb.base import Floats, Integers
 from packsorb.geometry.meshes.mesh import FACE_VERTICES, Boundary, Mesh, shape_element
 from packsorb.geometry.meshes.slicing import basis_values
 

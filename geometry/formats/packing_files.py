@@ -7,9 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
-from packsorb.base.arrays import Floats
-from packsorb.base.errors import InputError
-from packsorb.base.log import log
+from packsorb.base import Floats, InputError, log
 from packsorb.base.text import is_text, read_bytes, read_text
 from packsorb.geometry.formats.sphere_tables import is_dump, parse_dump, parse_sphere_table
 from packsorb.geometry.formats.spheres import Spheres, are_plausible, spacing_ratios

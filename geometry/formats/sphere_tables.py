@@ -6,9 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from packsorb.base.arrays import Floats
-from packsorb.base.errors import InputError
-from packsorb.base.log import log
+from packsorb.base import Floats, InputError, log
 from packsorb.base.table import Table, parse_table
 from packsorb.geometry.formats.spheres import Spheres, are_plausible, spacing_ratios
 from packsorb.geometry.packings.gaps import check_count

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from packsorb.base.arrays import Floats
+from packsorb.base import Floats
 from packsorb.base.limits import USUAL_RADII
 from packsorb.geometry.packings.gaps import nearest_neighbours
 

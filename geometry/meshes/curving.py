@@ -6,7 +6,7 @@ from dataclasses import replace
 import basix
 import numpy as np
 
-from packsorb.base.arrays import Floats, Integers
+from packsorb.base import Floats, Integers
 from packsorb.geometry.meshes.mesh import FACE_VERTICES, Boundary, Mesh, number_rows, shape_element
 from packsorb.geometry.meshes.untangling import untangle
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from packsorb.base.arrays import Floats, Integers
+from packsorb.base import Floats, Integers
 from packsorb.geometry.meshes.mesh import (
     FACE_VERTICES,
     Boundary,

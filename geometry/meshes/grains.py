@@ -4,8 +4,7 @@ import basix
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from packsorb.base.arrays import Floats, Integers
-from packsorb.base.errors import InputError
+from packsorb.base import Floats, InputError, Integers
 from packsorb.geometry.meshes.mesh import FACE_VERTICES, Boundary, Mesh, shape_element
 from packsorb.geometry.meshes.quality import cell_volumes
 

@@ -8,8 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from packsorb.base.arrays import Floats, Integers
-from packsorb.base.errors import ComputationError
+from packsorb.base import ComputationError, Floats, Integers
 from packsorb.geometry.meshes.curving import barycentric_nodes, raise_degree
 from packsorb.geometry.meshes.mesh import FACE_VERTICES, Boundary, Mesh, outer_faces, shape_element
 from packsorb.geometry.meshes.quality import jacobian_bounds

@@ -8,7 +8,7 @@ from functools import cache
 import basix
 import numpy as np
 
-from packsorb.base.arrays import Floats, Integers
+from packsorb.base import Floats, Integers
 from packsorb.base.hashing import digest
 
 #: The vertices of a tetrahedron's faces; face i lies opposite vertex i, as in Basix.

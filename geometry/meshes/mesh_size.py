@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from packsorb.base.arrays import Floats
+from packsorb.base import Floats
 from packsorb.geometry.meshes.layers import CELLS_A_FACE
 from packsorb.geometry.meshes.tetrahedra import Sizes, size_law
 from packsorb.geometry.packings.packing import Packing, Pattern

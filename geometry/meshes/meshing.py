@@ -8,8 +8,7 @@ from functools import partial
 import numpy as np
 from scipy.spatial import KDTree
 
-from packsorb.base.arrays import Floats, Integers
-from packsorb.base.errors import ComputationError
+from packsorb.base import ComputationError, Floats, Integers
 from packsorb.geometry.meshes.curving import curve_mesh
 from packsorb.geometry.meshes.mesh import Boundary, Mesh
 from packsorb.geometry.meshes.tetrahedra import Sizes, mesh_fluid

@@ -8,7 +8,7 @@ from functools import cache
 import basix
 import numpy as np
 
-from packsorb.base.arrays import Floats, Integers
+from packsorb.base import Floats, Integers
 from packsorb.geometry.meshes.mesh import Mesh, shape_element
 
 _CHUNK = 2000  # cells at a time: their Jacobians then stay in the processor's cache
@@ -79,3 +79,11 @@ def child_cells() -> Floats:
     ring = [(0, 2), (0, 3), (1, 3), (1, 2)]
     inner = [[(0, 1), (2, 3), ring[i - 1], ring[i]] for i in range(4)]
     return vertex[np.array(corners + inner)].mean(axis=2)
+
+
+def shape_qualities(mesh: Mesh) -> Floats:
+    """The mean ratio of each cell's corners: 1 for a regular tetrahedron, 0 for a flat one."""
+    corners = mesh.nodes[mesh.cells[:, :4]]
+    volumes = abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / 6
+    squared_edges = 16 * corners.var(axis=1).sum(axis=1)
+    return 12 * (3 * volumes) ** (2 / 3) / squared_edges

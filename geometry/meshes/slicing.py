@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from packsorb.base.arrays import Floats, Integers
+from packsorb.base import Floats, Integers
 from packsorb.geometry.meshes.mesh import Mesh, shape_element
 from packsorb.geometry.meshes.quality import child_cells
 

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree
 
-from packsorb.base.arrays import Floats, Integers
+from packsorb.base import Floats, Integers
 
 _PATCH = 0.5  # the edge of the patches that sample the size, over that size
 _GRADING = 0.6  # the steepest growth of the size along the surface

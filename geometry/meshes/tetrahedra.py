@@ -10,8 +10,7 @@ import gmsh
 import numpy as np
 from scipy.spatial import KDTree
 
-from packsorb.base.arrays import Floats, Integers
-from packsorb.base.errors import ComputationError, InputError
+from packsorb.base import ComputationError, Floats, InputError, Integers
 from packsorb.geometry.meshes.mesh import FACE_VERTICES, Boundary, Mesh, outer_faces
 from packsorb.geometry.meshes.sphere_surfaces import triangulate_sphere
 from packsorb.geometry.packings.column import Column

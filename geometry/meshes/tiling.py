@@ -12,7 +12,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from packsorb.base.arrays import Floats
+from packsorb.base import Floats
 from packsorb.geometry.meshes.mesh import (
     FACE_VERTICES,
     Boundary,

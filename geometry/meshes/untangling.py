@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from packsorb.base.arrays import Floats, Integers
-from packsorb.base.errors import ComputationError
+from packsorb.base import ComputationError, Floats, Integers
 from packsorb.geometry.meshes.mesh import Boundary, Mesh, shape_element
 from packsorb.geometry.meshes.quality import bernstein_tables, jacobian_bounds
 

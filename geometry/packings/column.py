@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from packsorb.base.arrays import Floats
+from packsorb.base import Floats
 
 
 @dataclass(frozen=True)

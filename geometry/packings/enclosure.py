@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy.optimize import OptimizeResult, minimize_scalar
 
-from packsorb.base.arrays import Floats
+from packsorb.base import Floats
 from packsorb.geometry.packings.column import Column
 
 type Shape = Literal["cylinder", "square"]

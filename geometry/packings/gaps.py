@@ -7,8 +7,7 @@ from itertools import chain
 import numpy as np
 from scipy.spatial import KDTree
 
-from packsorb.base.arrays import Floats, Integers
-from packsorb.base.errors import InputError
+from packsorb.base import Floats, InputError, Integers
 from packsorb.base.limits import MAX_SPHERES
 from packsorb.geometry.packings.packing import Packing
 

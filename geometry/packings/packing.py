@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from packsorb.base.arrays import Floats
+from packsorb.base import Floats
 from packsorb.geometry.packings.column import Column
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import ellipe, ellipk
 
-from packsorb.base.arrays import Floats
+from packsorb.base import Floats
 from packsorb.geometry.packings.packing import Packing
 
 

@@ -14,9 +14,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import ndtri
 
-from packsorb.base.arrays import Floats, Integers
-from packsorb.base.errors import InputError
-from packsorb.base.log import log
+from packsorb.base import Floats, InputError, Integers, log
 from packsorb.geometry.packings.column import Column
 from packsorb.geometry.packings.packing import Packing
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from packsorb.base.errors import InputError
+from packsorb.base import InputError
 from packsorb.geometry.packings.column import Column
 from packsorb.geometry.packings.gaps import NARROWEST_GAP, check_count
 from packsorb.geometry.packings.packing import Packing, Pattern

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from packsorb.base.arrays import Floats
-from packsorb.base.errors import InputError
+from packsorb.base import Floats, InputError
 from packsorb.geometry.packings.gaps import wrapped
 
 #: The centres in each lattice's cubic cell of side 1, and the radius at which its spheres touch.

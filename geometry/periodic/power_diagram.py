@@ -12,7 +12,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import HalfspaceIntersection, KDTree
 
-from packsorb.base.arrays import Floats, Integers
+from packsorb.base import Floats, Integers
 from packsorb.geometry.periodic.cells import NEIGHBOURS, PeriodicCell, nearest_image, periodic_tree
 
 

@@ -12,8 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree, QhullError
 
-from packsorb.base.arrays import Floats, Integers
-from packsorb.base.errors import ComputationError, InputError
+from packsorb.base import ComputationError, Floats, InputError, Integers
 from packsorb.geometry.meshes.curving import raise_degree
 from packsorb.geometry.meshes.mesh import FACE_VERTICES, Boundary, Mesh, outer_faces
 from packsorb.geometry.meshes.quality import cell_volumes, jacobian_bounds

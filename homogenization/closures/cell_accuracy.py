@@ -15,10 +15,7 @@ import numpy as np
 import psutil
 from dolfinx import fem
 
-from packsorb.base.arrays import Floats
-from packsorb.base.errors import ComputationError, InputError
-from packsorb.base.log import log
-from packsorb.base.parallel import on_root
+from packsorb.base import ComputationError, Floats, InputError, log, on_root
 from packsorb.geometry.meshes.quality import cell_volumes
 from packsorb.geometry.periodic.cells import PeriodicCell
 from packsorb.geometry.periodic.shells import Spacing, mesh_cell

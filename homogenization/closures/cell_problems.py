@@ -22,7 +22,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from packsorb.base.arrays import Floats
+from packsorb.base import Floats
 from packsorb.geometry.periodic.shells import CellMesh
 from packsorb.homogenization.closures.cell_symmetry import Images
 from packsorb.solvers.algebra.linear import Inverse, product
@@ -31,8 +31,8 @@ from packsorb.solvers.fem.domain import as_function, distribute, owned
 from packsorb.solvers.fem.saddle import Block, Constraints, SaddleSystem
 
 _TOLERANCE = 1e-6
-_BULKY = 40_000  # nodes
-_BULKY_TOLERANCE = 1e-4  # still far below the error of such a mesh, in half the iterations
+_LARGE = 40_000  # nodes
+_LARGE_TOLERANCE = 1e-4  # still far below the error of such a mesh, in half the iterations
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,9 +79,9 @@ class CellProblems:
             gradient,
             self._flow_constraints(axes[0]),
             direct=True,
-            bulky=self._is_bulky(degree),
+            nested_dissection=self._is_large(degree),
         )
-        tolerance = _BULKY_TOLERANCE if self._is_bulky(degree) else _TOLERANCE
+        tolerance = _LARGE_TOLERANCE if self._is_large(degree) else _TOLERANCE
         no_source, divergence = np.zeros(owned(pressures)), product(gradient, True)
         flows, heads, _ = zip(
             *(system.solve(np.outer(volumes, np.eye(3)[j]), no_source, tolerance) for j in axes),
@@ -119,11 +119,13 @@ class CellProblems:
                 direction = fem.Constant(self.domain.mesh, np.eye(3)[axis])
                 load -= vector(ufl.dot(velocity, direction) * v * dx)
 
-        fields, bulky = np.empty_like(loads), self._is_bulky(degree)
+        fields, is_large = np.empty_like(loads), self._is_large(degree)
         free = [self._images(degree).embedding({axis}, pinned=True) for axis in axes]
         for embedding in {id(e): e for e in free}.values():
             rows = [row for row, e in enumerate(free) if e is embedding]
-            inverse = Inverse(operator.ptap(embedding), velocity is None, bulky=bulky)
+            inverse = Inverse(
+                operator.ptap(embedding), velocity is None, nested_dissection=is_large
+            )
             restrict, extend = product(embedding, True), product(embedding)
             solved = inverse.solve_many(np.array([restrict(f) for f in (*loads[rows], volumes)]))
             *found, response = map(extend, solved)
@@ -154,8 +156,8 @@ class CellProblems:
         values = field.x.array[: len(volumes)]
         return as_function(space, values - self._sum(volumes @ values) / self._sum(volumes.sum()))
 
-    def _is_bulky(self, degree: int) -> bool:
-        return self._space(degree).dofmap.index_map.size_global > _BULKY
+    def _is_large(self, degree: int) -> bool:
+        return self._space(degree).dofmap.index_map.size_global > _LARGE
 
     def _flow_constraints(self, axis: int) -> Constraints:
         """Flow along ``axis`` is reversed by that axis's mirror, and kept by the others."""

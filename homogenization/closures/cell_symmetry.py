@@ -11,7 +11,7 @@ from petsc4py import PETSc
 import numpy as np
 from dolfinx import fem
 
-from packsorb.base.errors import ComputationError
+from packsorb.base import ComputationError
 from packsorb.geometry.meshes.mesh import Boundary
 from packsorb.geometry.periodic.cells import periodic_tree
 from packsorb.geometry.periodic.power_diagram import first_of_cluster

@@ -2,7 +2,7 @@
 
 from mpi4py import MPI
 
-from packsorb.base.errors import InputError
+from packsorb.base import InputError
 from packsorb.geometry.periodic.cells import (
     HIGHEST_POROSITY,
     LATTICES,

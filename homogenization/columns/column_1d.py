@@ -7,6 +7,7 @@ Space is discretised by upwind discontinuous Galerkin elements, which stay stabl
 conservative however small D is.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from mpi4py import MPI
@@ -16,13 +17,13 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import sparse
 
-from packsorb.base.arrays import Floats
-from packsorb.base.errors import ComputationError
-from packsorb.solvers.sorption.kinetics import Sips
-from packsorb.solvers.stepping.history import ADSORBED, OUTLET_FLUX, History
+from packsorb.base import ComputationError, Floats
+from packsorb.solvers.algebra.linear import LinearMap
+from packsorb.solvers.sorption.uptake import Uptake
+from packsorb.solvers.stepping.discretisation import Discretisation
+from packsorb.solvers.stepping.history import History
 from packsorb.solvers.stepping.integration import integrate
 from packsorb.solvers.stepping.operation import Inventory, Operation, error_scales
-from packsorb.solvers.stepping.sorption_step import Discretisation
 
 TOLERANCE = 5e-5
 
@@ -53,7 +54,7 @@ class Column1D:
 
 @dataclass(frozen=True)
 class Solution1D:
-    """The history's probes are c at the given positions.
+    """The history has c at each set of the given positions, under its name.
 
     ``error`` is the estimated largest error of the outlet and the mean loading, over their scales.
     """
@@ -66,25 +67,25 @@ class Solution1D:
 
 def solve_1d(
     column: Column1D,
-    kinetics: Sips,
+    uptake: Uptake,
     operation: Operation,
-    positions: Floats | None = None,
+    positions: Mapping[str, Floats] | None = None,
     tolerance: float = TOLERANCE,
 ) -> Solution1D:
     """Refine space and time together until two solutions agree to ``tolerance`` at the outputs."""
-    scales, inventory = error_scales(operation, kinetics, column.inventory), column.inventory
+    scales, inventory = error_scales(operation, uptake, column.inventory), column.inventory
     units = {
-        OUTLET_FLUX: inventory.flow_rate * scales.concentration,
-        ADSORBED: inventory.adsorbent * scales.loading,
+        "outlet_flux": inventory.flow_rate * scales.concentration,
+        "adsorbed": inventory.adsorbent * scales.loading,
     }
     elements, time_tolerance, steps = _FEWEST_ELEMENTS, tolerance / 2, 0
-    fine = solve_on_grid(column, kinetics, operation, elements, time_tolerance, positions)
+    fine = solve_on_grid(column, uptake, operation, elements, time_tolerance, positions)
     error = 0.0
     while True:
         # Time need not be much more exact than space, which spares a sharp front many steps.
         elements, time_tolerance = 2 * elements, np.clip(error / 300, tolerance / 20, 1e-4)
         coarse = fine
-        fine = solve_on_grid(column, kinetics, operation, elements, time_tolerance, positions)
+        fine = solve_on_grid(column, uptake, operation, elements, time_tolerance, positions)
         end = min(coarse.times[-1], fine.times[-1])
         times = np.append(np.arange(0, end, operation.interval), end)
         errors = [abs(fine.at(times, i) - coarse.at(times, i)) / unit for i, unit in units.items()]
@@ -102,28 +103,32 @@ def solve_1d(
 
 def solve_on_grid(
     column: Column1D,
-    kinetics: Sips,
+    uptake: Uptake,
     operation: Operation,
     elements: int,
     time_tolerance: float,
-    positions: Floats | None = None,
+    positions: Mapping[str, Floats] | None = None,
 ) -> History:
     """One solution on equal elements, with no estimate of the error in space."""
     system = _discretise(column, elements)
-    places = np.asarray([] if positions is None else positions) / column.length * elements
-    holder = np.clip(np.ceil(places).astype(int) - 1, 0, elements - 1)
-    weights = _basis(2 * (places - holder) - 1)
 
-    def probes(c: Floats) -> Floats:
-        return np.sum(c.reshape(elements, -1)[holder] * weights, axis=1)
+    def probe(where: Floats) -> LinearMap:
+        places = where / column.length * elements
+        holder = np.clip(np.ceil(places).astype(int) - 1, 0, elements - 1)
+        weights = _basis(2 * (places - holder) - 1)
+        return lambda c: np.sum(c.reshape(elements, -1)[holder] * weights, axis=-1)
 
+    probes = {name: probe(where) for name, where in (positions or {}).items()}
     operation = replace(operation, snapshot_times=())
-    return integrate(system, kinetics, operation, time_tolerance, probes).history
+    return integrate(system, uptake, operation, time_tolerance, probes).history
 
 
 def _discretise(column: Column1D, elements: int) -> Discretisation:
-    """Nodes at the Gauss points, which make the mass matrix diagonal and serve as the sites of q.
+    """On each element, with g = ∂c/∂x and the flux F = u c − D g, which is u c_in at the inlet:
 
+    ∫ v (∂c/∂t + (ρ_b/φ) ∂q/∂t) − ∫ F ∂v/∂x + [F v] = 0
+
+    The nodes are the Gauss points, which make the mass matrix diagonal and are the sites of q.
     Advection takes c from upstream at each joint. Diffusion is the local discontinuous Galerkin
     method: the gradient takes c from upstream, and the flux takes the gradient from downstream.
     """

@@ -16,21 +16,21 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from packsorb.base.arrays import Floats
+from packsorb.base import Floats
 from packsorb.geometry.meshes.mesh import Boundary, shape_element
 from packsorb.geometry.meshes.quality import cell_volumes
 from packsorb.solvers.algebra.linear import product
 from packsorb.solvers.equations.conduction import solve_potential
 from packsorb.solvers.equations.transport import (
+    ARTIFICIAL_DIFFUSION,
     DEGREE,
-    SMOOTHING,
     UPWINDING,
     Sites,
     graph_laplacian,
 )
 from packsorb.solvers.fem.assembly import interpolation, matrix, sampling_matrix, vector
 from packsorb.solvers.fem.domain import Domain, as_function
-from packsorb.solvers.stepping.sorption_step import Discretisation
+from packsorb.solvers.stepping.discretisation import Discretisation
 
 _QUADRATURE = 2 * DEGREE  # exact for every form here
 
@@ -123,8 +123,8 @@ def discretise_medium(
         PETSc.Vec().createWithArray(missing, comm=domain.comm), PETSc.InsertMode.ADD
     )
 
-    def smoothing() -> PETSc.Mat:
-        strength = _cellwise(domain, SMOOTHING * np.maximum(peclet, 1))
+    def artificial_diffusion() -> PETSc.Mat:
+        strength = _cellwise(domain, ARTIFICIAL_DIFFUSION * np.maximum(peclet, 1))
         return graph_laplacian(matrix(strength * phi * ufl.dot(D * ufl.grad(c), ufl.grad(v)) * dx))
 
     sites = _volume_sites(domain, medium)
@@ -137,7 +137,7 @@ def discretise_medium(
         inflow=flow.inflow,
         volumes=vector(phi * v * dx),
         outflow=flow.outflow,
-        smoothing=smoothing,
+        artificial_diffusion=artificial_diffusion,
         coarse=None if direct else interpolation(domain.space(1), space),
     )
     return system, sites

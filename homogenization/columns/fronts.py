@@ -3,8 +3,7 @@
 import numpy as np
 
 from packsorb.homogenization.columns.column_1d import Column1D, solve_on_grid
-from packsorb.solvers.sorption.kinetics import Sips
-from packsorb.solvers.stepping.history import PROBES
+from packsorb.solvers.sorption.uptake import Uptake
 from packsorb.solvers.stepping.operation import Operation, error_scales
 
 _ELEMENTS, _TIME_TOLERANCE = 64, 1e-3
@@ -14,14 +13,14 @@ _PARABOLA_ERROR = 1 / (9 * np.sqrt(3))
 
 
 def quadratic_elements(
-    column: Column1D, kinetics: Sips, operation: Operation, error: float
+    column: Column1D, uptake: Uptake, operation: Operation, error: float
 ) -> float:
     """How many equal quadratic elements hold c to ``error``, as a share of its scale.
 
     The first eighth of the column is left out: every front is a jump as it enters.
     """
     places = np.linspace(0, column.length, _SAMPLES + 1)[_SAMPLES // 8 :]
-    history = solve_on_grid(column, kinetics, operation, _ELEMENTS, _TIME_TOLERANCE, places)
-    bend = abs(np.diff(np.array(history.rows)[:, PROBES:], 3)).max()
-    scale = error_scales(operation, kinetics, column.inventory).concentration
+    history = solve_on_grid(column, uptake, operation, _ELEMENTS, _TIME_TOLERANCE, {"c": places})
+    bend = abs(np.diff(history.series("c"), 3)).max()
+    scale = error_scales(operation, uptake, column.inventory).concentration
     return float(_SAMPLES / 2 * np.cbrt(_PARABOLA_ERROR * bend / (error * scale)))

@@ -1,92 +1,16 @@
 """Least squares for a model that is slow, and only as smooth as its step-size control."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import least_squares
 
-from packsorb.base.arrays import Floats
-from packsorb.base.errors import ComputationError
-from packsorb.solvers.sorption.kinetics import Sips
+from packsorb.base import ComputationError, Floats
 
 type Residuals = Callable[[Floats], Floats]
 type Bounds = tuple[Floats, Floats]
 
-_RATE_LAW = ("capacity", "adsorption_rate", "desorption_rate")
-_ORDERS = (0.1, 10.0)
-_REACH = np.log(1e6)  # how far a constant may move from its start
 _LARGEST_CHANGE = 0.06  # in c/c_in; a sharp front needs a shorter difference to stay linear
-_NEARLY = 1e-6  # how near the isotherm may come to a straight line or to a step
-
-
-@dataclass(frozen=True)
-class Coordinates:
-    """The variables of the search: the logarithms of the named constants, as a rule.
-
-    With capacity and both rates free, the linear and the irreversible isotherm would lie at
-    infinity, at the ends of curved, flat valleys. Those three are then replaced by what a curve
-    shows: ln q_eq (its position), ln(initial rate/q_eq) (its width) and θ = q_eq/q_max (its
-    skew), all at ``concentration``. The two limits are θ = 0 and θ = 1.
-    """
-
-    names: tuple[str, ...]
-    kinetics: Sips  # for the orders that are not free
-    concentration: float
-
-    def logarithms(self, point: np.ndarray) -> np.ndarray:
-        logs = point.copy()
-        if rate_law := self._rate_law:
-            (loading, rate, filled), (m, n) = point[rate_law], self._orders(point)
-            capacity, uptake = loading - np.log(filled), loading + rate
-            adsorption = uptake - m * np.log(self.concentration) - n * capacity
-            logs[rate_law] = capacity, adsorption, uptake + n * (np.log(1 - filled) - loading)
-        return logs
-
-    def point(self, logs: Floats) -> Floats:
-        point = logs.copy()
-        if rate_law := self._rate_law:
-            (capacity, adsorption, desorption), (m, n) = logs[rate_law], self._orders(logs)
-            drive = adsorption + m * np.log(self.concentration)
-            log_filled = -np.logaddexp(0, (desorption - drive) / n)
-            loading, filled = capacity + log_filled, np.clip(np.exp(log_filled), 0.01, 0.99)
-            point[rate_law] = loading, drive + n * capacity - loading, filled
-        return point
-
-    def bounds(self, start: Floats) -> Bounds:
-        low, high = start - _REACH, start + _REACH
-        for i, name in enumerate(self.names):
-            if name in ("m", "n"):
-                low[i], high[i] = np.log(_ORDERS)
-        if rate_law := self._rate_law:
-            low[rate_law[2]], high[rate_law[2]] = _NEARLY, 1 - _NEARLY
-        return low, high
-
-    @property
-    def theta(self) -> int | None:
-        """The place of θ, if it is one of the coordinates."""
-        return self._rate_law[2] if self._rate_law else None
-
-    def at_limit(self, point: Floats, bounds: Bounds) -> np.ndarray:
-        """Which constants the bounds have stopped. Those of θ are the model's own limits."""
-        stopped = np.minimum(point - bounds[0], bounds[1] - point) < 0.01
-        stopped[self._rate_law[2:]] = False
-        return stopped
-
-    def by_logarithms(self, jacobian: Floats, point: Floats) -> Floats:
-        """The chain rule, with the exact derivatives that a complex step gives."""
-        steps = 1e-30j * np.eye(len(point))
-        chain = np.array([self.logarithms(point + step).imag for step in steps]) / 1e-30
-        return np.linalg.solve(chain, jacobian.T).T
-
-    @property
-    def _rate_law(self) -> list[int]:
-        places = [self.names.index(name) for name in _RATE_LAW if name in self.names]
-        return places if len(places) == len(_RATE_LAW) else []
-
-    def _orders(self, logs: np.ndarray) -> list:
-        free = dict(zip(self.names, logs, strict=True))
-        return [np.exp(free[k]) if k in free else getattr(self.kinetics, k) for k in ("m", "n")]
 
 
 def remembered(residuals: Residuals) -> Residuals:

@@ -10,8 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from packsorb.base.arrays import Floats
-from packsorb.base.errors import ComputationError
+from packsorb.base import ComputationError, Floats
 from packsorb.homogenization.fitting.least_squares import Bounds, Residuals, slopes
 
 _MOST_STRIDES = 7

@@ -12,10 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from packsorb import launch
-from packsorb.base.errors import InputError
-from packsorb.base.files import write_text
-from packsorb.base.log import log
-from packsorb.base.parallel import on_root
+from packsorb.base import InputError, log, on_root, write_text
 from packsorb.cases.transient.fields import Grid, fluid_grid
 from packsorb.geometry.formats.packing_files import read_periodic_box
 from packsorb.geometry.periodic.cells import (

@@ -4,7 +4,6 @@ import os
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +12,17 @@ from mpi4py import MPI
 import numpy as np
 
 from packsorb import launch
-from packsorb.base.errors import InputError
-from packsorb.base.files import write_text
-from packsorb.base.log import log
-from packsorb.base.parallel import on_root
+from packsorb.base import InputError, log, on_root, write_text
 from packsorb.cases.definition.reader import case_to_toml, load_case
 from packsorb.cases.definition.schema import Case
-from packsorb.cases.models.pore import has_layer
+from packsorb.cases.models.registry import MODELS
 from packsorb.cases.runs.running import run_case
-from packsorb.cases.setup.bed_facts import describe_bed
+from packsorb.cases.setup.describe_bed import describe_bed
+from packsorb.cases.setup.meshing import mesh_options
 from packsorb.cases.studies.refinement import Convergence, planned_cases, refine
+from packsorb.cases.transient.model import RunContext
 from packsorb.cases.transient.result import Result
+from packsorb.cases.transient.spatial import SpatialModel
 from packsorb.output.folders import staged_output
 from packsorb.output.result_files import write_table
 
@@ -55,7 +54,7 @@ def converge(
     ``comm``, by default all, makes this call and gets the result.
     """
     comm = comm or launch.world()
-    if model not in ("pore", "homogenized"):
+    if not isinstance(chosen := MODELS.get(model), SpatialModel):
         raise InputError(f'The model to refine must be "pore" or "homogenized", not {model!r}.')
     loaded = on_root(comm, lambda: load_case(case, overrides))
     levels = None if refinements is None else np.atleast_1d(refinements).tolist()
@@ -64,15 +63,15 @@ def converge(
     def solve(case: Case) -> Result:
         tolerance = case.run.time_tolerance or "by default"
         log.info("Refinement %g, time tolerance %s", case.run.refinement, tolerance)
-        return run_case(case, model, comm)
+        return run_case(case, chosen, RunContext(comm))
 
     folder = None if out is None else Path(out).expanduser()
     with staged_output(folder, _PRODUCTS, overwrite, comm) if folder else nullcontext() as stage:
-        bed = describe_bed(loaded, comm, grains=model == "pore")
-        layer = model == "pore" and has_layer(loaded, bed)
+        bed = describe_bed(loaded, comm, chosen.resolves_grains)
+        layer = chosen.resolves_grains and mesh_options(loaded, bed).layer
         finest = planned_cases(loaded, levels, layer)[-1]
         try:
-            import_module(f"packsorb.cases.models.{model}").check_fit(finest, bed, comm)
+            chosen.check_memory(finest, bed, comm)
         except InputError as error:
             level = finest.run.refinement
             raise InputError(f"At the finest of the --refinements, {level:g}: {error}") from None

@@ -2,15 +2,14 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 
 from numpy.typing import ArrayLike
 
 from packsorb import launch
-from packsorb.base.errors import InputError
-from packsorb.base.log import log
-from packsorb.base.parallel import on_root
+from packsorb.base import InputError, log, on_root
+from packsorb.cases.definition.dotted import changed_keys
 from packsorb.cases.definition.plausibility import case_warnings
 from packsorb.cases.definition.reader import load_case
 from packsorb.cases.definition.schema import Case
@@ -23,8 +22,6 @@ from packsorb.output.folders import staged_output
 from packsorb.output.result_files import load_result
 
 type Data = str | os.PathLike[str] | Result | tuple[ArrayLike, ArrayLike]
-
-_PHYSICAL_SECTIONS = ("column", "packing", "fluid", "adsorbent", "feed", "initial")
 
 
 def fit(
@@ -57,10 +54,12 @@ def fit(
         baseline=baseline,
         sheet=sheet,
     )
-    comm, keys = launch.world(), free_keys(free)
+    comm = launch.world()
+    loaded = on_root(comm, lambda: load_case(case))
+    keys = free_keys(free, loaded)
 
     def work(folder: Path | None) -> Fit:
-        found = _fit(load_case(case), data, keys, options)
+        found = _fit(loaded, data, keys, options)
         if folder is not None:
             save_fit(found, folder)
         return found
@@ -108,21 +107,15 @@ def _fit(case: Case, data: Data, keys: tuple[str, ...], options: CurveOptions) -
 
 def _on_the_truth(case: Case, truth: Case, keys: tuple[str, ...]) -> list[str]:
     """What makes a bias more than the 1D model's own."""
-    ours, theirs = (
-        {
-            f"{section}.{name}": value
-            for section in _PHYSICAL_SECTIONS
-            for name, value in asdict(getattr(each, section)).items()
-        }
-        for each in (case, truth)
-    )
-    others = [key for key in ours | theirs if key not in keys and ours.get(key) != theirs.get(key)]
+    changed = [key for key in changed_keys(case, truth) if key not in keys]
+    others = [key for key in changed if not key.startswith(("averaged.", "run."))]
     warnings = []
     if others:
         warnings.append(
             f"The case differs from that of the result in {', '.join(others)}. "
             "The bias includes the effect of that."
         )
-    if {"adsorbent.m", "adsorbent.n"} & set(keys) and any(key.endswith("_rate") for key in keys):
+    orders = {f"adsorbent.{name}" for name in case.adsorbent.law.orders}
+    if orders & set(keys) and any(key.endswith("_rate") for key in keys):
         warnings.append("The rates' units change with the orders: their bias compares SI numbers.")
     return warnings

@@ -12,24 +12,27 @@ from mpi4py import MPI
 import numpy as np
 
 from packsorb import launch
-from packsorb.base.arrays import Floats
-from packsorb.base.errors import ComputationError, InputError
-from packsorb.base.files import whole_file, write_text
-from packsorb.base.log import log
-from packsorb.base.parallel import on_root
+from packsorb.base import (
+    ComputationError,
+    InputError,
+    collected_warnings,
+    log,
+    on_root,
+    whole_file,
+    write_text,
+)
 from packsorb.cases.definition.plausibility import case_warnings
 from packsorb.cases.definition.reader import case_to_toml, load_case
 from packsorb.cases.definition.schema import Case
-from packsorb.cases.models import pore as pore_model
 from packsorb.cases.runs.description import bed_summary, plain_values
-from packsorb.cases.runs.running import collected_warnings, grain_table
-from packsorb.cases.setup.bed_facts import Bed, describe_bed
+from packsorb.cases.setup.describe_bed import describe_bed
+from packsorb.cases.setup.meshing import check_memory, mesh_options, mesh_pores
 from packsorb.cases.setup.resources import available_memory
 from packsorb.cases.transient.fields import surface_grid, volume_grid
+from packsorb.geometry.beds.bed import Bed
 from packsorb.geometry.formats.msh_writing import write_msh
 from packsorb.geometry.meshes.mesh import Mesh
-from packsorb.geometry.meshes.mesh_size import estimate_cells
-from packsorb.geometry.meshes.quality import cell_volumes, jacobian_bounds
+from packsorb.geometry.meshes.quality import cell_volumes, jacobian_bounds, shape_qualities
 from packsorb.output.folders import check_room, staged_output
 from packsorb.output.result_files import write_table
 from packsorb.output.vtu import write_grid
@@ -69,27 +72,25 @@ def _mesh(case: Case, folder: Path, overwrite: bool) -> dict[str, Any]:
         with staged_output(folder, _MESH + _PACKING, overwrite, alone) as stage:
             bed = describe_bed(case, alone)
             write_text(stage / "packing.toml", case_to_toml(case))
-            if bed.packing:
-                write_table(stage / "packing.csv", grain_table(bed)["grains"])
-                spheres = Spheres(bed.packing.centres, bed.packing.radii)
-                draw_packing(stage / "packing.png", spheres, bed.column)
-        with staged_output(
-            folder, _MESH + ("packing.png",) * (not bed.packing), False, alone
-        ) as stage:
+            if spheres := bed.spheres():
+                write_table(stage / "packing.csv", spheres)
+                draw_packing(stage / "packing.png", Spheres.from_table(spheres), bed.column)
+        with staged_output(folder, _MESH + ("packing.png",) * (not spheres), False, alone) as stage:
             try:
                 whole = _whole_mesh(case, bed, folder)
             except (InputError, ComputationError) as error:
                 raise type(error)(f"{error} The packing is saved in {folder}.") from None
-            facts = _save_mesh(case, bed, whole, stage) | {"warnings": warnings}
-            write_text(stage / "mesh.json", json.dumps(facts, indent=2) + "\n")
-    return facts
+            entries = _save_mesh(case, bed, whole, stage) | {"warnings": warnings}
+            write_text(stage / "mesh.json", json.dumps(entries, indent=2) + "\n")
+    return entries
 
 
 def _whole_mesh(case: Case, bed: Bed, folder: Path) -> Mesh:
-    if bed.packing:
-        pore_model.check_fit(case, bed, MPI.COMM_SELF)
-        layer = pore_model.has_layer(case, bed)
-        cells = estimate_cells(bed.packing, pore_model.mesh_sizes(case), False, layer)
+    options = mesh_options(case, bed)
+    check_memory(case, bed, options, MPI.COMM_SELF)
+    if bed.copies(options) > 1:  # otherwise the mesh stays the one that a run finds in the cache
+        options = replace(options, use_symmetry=False)
+    if cells := bed.estimate_cells(options):
         if cells * _MEMORY_A_CELL > (available := available_memory(MPI.COMM_SELF)):
             raise InputError(
                 f"The whole column has about {cells:,} cells. Writing them needs "
@@ -98,9 +99,7 @@ def _whole_mesh(case: Case, bed: Bed, folder: Path) -> Mesh:
             )
         check_room(folder, cells * _DISK_A_CELL)
         log.info("The mesh will have about %s cells", f"{float(f'{cells:.2g}'):,.0f}")
-        if bed.packing.pattern:  # otherwise the mesh stays the one that a run finds in the cache
-            case = replace(case, run=replace(case.run, symmetry="none"))
-    whole = pore_model.make_mesh(case, bed, MPI.COMM_SELF)
+    whole = mesh_pores(bed, options, MPI.COMM_SELF)
     assert whole is not None, "this is rank 0"
     return whole
 
@@ -114,12 +113,13 @@ def _save_mesh(case: Case, bed: Bed, whole: Mesh, folder: Path) -> dict[str, Any
     fluid.cell_data.update(jacobian_bound=jacobians, shape_quality=shapes)
     write_grid(folder / "mesh" / "fluid.pvtu", fluid, MPI.COMM_SELF)
     write_grid(surfaces, surface_grid(whole, *np.nonzero(whole.tags)), MPI.COMM_SELF)
-    if not bed.packing:
+    if not bed.spheres():
         draw_packing(folder / "packing.png", Surface(surfaces), None)
     draw_mesh(folder / "mesh.png", surfaces, bed, jacobians, shapes)
 
     porosity = cell_volumes(whole).sum() * whole.unit**3 / bed.column.volume
-    facts = {
+    solid_error = (1 - porosity) / (1 - bed.porosity) - 1
+    entries = {
         "format_version": FORMAT_VERSION,
         "name": case.name,
         "column": vars(bed.column),
@@ -128,19 +128,11 @@ def _save_mesh(case: Case, bed: Bed, whole: Mesh, folder: Path) -> dict[str, Any
         "porosity": bed.porosity,
         "bed": bed_summary(case, bed),
         "mesh_porosity": porosity,
-        "solid_volume_error": (1 - porosity) / (1 - bed.porosity) - 1 if bed.packing else None,
+        "solid_volume_error": solid_error if bed.is_refinable else None,
         "cells": len(whole.cells),
         "nodes": len(whole.nodes),
         "geometry_order": whole.degree,
         "jacobian_bound": {"min": jacobians.min(), "median": np.median(jacobians)},
         "shape_quality": {"min": shapes.min(), "median": np.median(shapes)},
     }
-    return plain_values(facts)
-
-
-def shape_qualities(mesh: Mesh) -> Floats:
-    """The mean ratio of each cell's corners: 1 for a regular tetrahedron, 0 for a flat one."""
-    corners = mesh.nodes[mesh.cells[:, :4]]
-    volumes = abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / 6
-    squared_edges = 16 * corners.var(axis=1).sum(axis=1)
-    return 12 * (3 * volumes) ** (2 / 3) / squared_edges
+    return plain_values(entries)

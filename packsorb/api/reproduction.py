@@ -9,10 +9,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 from packsorb import launch
-from packsorb.base.errors import InputError
-from packsorb.base.files import write_text
-from packsorb.base.log import log
-from packsorb.base.parallel import on_root
+from packsorb.base import InputError, log, on_root, write_text
 from packsorb.cases.studies.reproduction.study import FULL, QUICK, run_study
 from packsorb.output.folders import claimed
 from packsorb.study.page import FIGURES, PAGE, PRODUCTS, write_study

@@ -8,14 +8,15 @@ from pathlib import Path
 from mpi4py import MPI
 
 from packsorb import launch
-from packsorb.base.errors import InputError
-from packsorb.base.log import log
-from packsorb.base.parallel import on_root
+from packsorb.base import InputError, log, on_root
+from packsorb.cases.definition.dotted import changed_keys
 from packsorb.cases.definition.reader import load_case
 from packsorb.cases.definition.schema import Case
+from packsorb.cases.models.registry import model_named
 from packsorb.cases.runs.running import run_case
-from packsorb.cases.transient.checkpoints import Checkpoints, changed_keys
+from packsorb.cases.transient.checkpoints import Checkpoints
 from packsorb.cases.transient.fields import Grid
+from packsorb.cases.transient.model import Model, RunContext
 from packsorb.cases.transient.result import Result
 from packsorb.output.folders import check_room, claimed, staged
 from packsorb.output.result_files import PRODUCTS, load_result, save_result, save_summary
@@ -45,19 +46,19 @@ def simulate(
     Under MPI every rank of ``comm``, by default all, makes this call and gets the result.
     """
     comm = comm or launch.world()
-    loaded = on_root(comm, lambda: load_case(case, overrides))
+    loaded, chosen = on_root(comm, lambda: load_case(case, overrides)), model_named(model)
     if out is None:
         if resume:
             raise InputError("resume needs out, the folder of the run to go on with.")
-        return run_case(loaded, model, comm)
+        return run_case(loaded, chosen, RunContext(comm))
     if not checkpoint_every >= 0:
         raise InputError(f"The time between checkpoints cannot be {checkpoint_every:g} s.")
     folder = Path(out).expanduser()
     checkpoints = Checkpoints(folder / CHECKPOINT, checkpoint_every, resume)
     with claimed(folder, comm):
-        result = on_root(comm, lambda: _earlier_result(checkpoints, loaded, model, overwrite))
+        result = on_root(comm, lambda: _earlier_result(checkpoints, loaded, chosen, overwrite))
         if result is None:
-            result = _run_into(checkpoints, loaded, model, overwrite, comm)
+            result = _run_into(checkpoints, loaded, chosen, overwrite, comm)
         if report and not on_root(comm, (folder / "report.html").exists):
             result.summary["warnings"] += on_root(comm, lambda: _add_report(result))
             on_root(comm, lambda: save_summary(result, folder))
@@ -65,7 +66,7 @@ def simulate(
 
 
 def _earlier_result(
-    checkpoints: Checkpoints, case: Case, model: str, overwrite: bool
+    checkpoints: Checkpoints, case: Case, model: Model, overwrite: bool
 ) -> Result | None:
     """The finished run that ``resume`` finds, if any. An unfinished one is not dropped unasked."""
     folder, resume = checkpoints.folder.parent, checkpoints.resume
@@ -76,9 +77,9 @@ def _earlier_result(
             raise InputError(
                 f"{folder} holds an unfinished run. Add --resume to go on with it, or --overwrite."
             )
-        if resume and model == "1d":
+        if resume and not model.has_fields:
             raise InputError(
-                f"{folder} holds an unfinished 3D run, which --model 1d cannot resume."
+                f"{folder} holds an unfinished 3D run, which --model {model.name} cannot resume."
             )
     if checkpoints.is_begun() or not resume:
         return None
@@ -86,7 +87,8 @@ def _earlier_result(
         log.info("%s has no checkpoint, so the run starts from the beginning", folder)
         return None
     result = load_result(folder)
-    changes = changed_keys(result.case, case) + ["--model"] * (result.summary["model"] != model)
+    changes = changed_keys(result.case, case)
+    changes += ["--model"] * (result.summary["model"] != model.name)
     if changes:
         raise InputError(
             f"{folder} holds a finished run, and the case has changed: {', '.join(changes)}."
@@ -96,11 +98,11 @@ def _earlier_result(
 
 
 def _run_into(
-    checkpoints: Checkpoints, case: Case, model: str, overwrite: bool, comm: MPI.Intracomm
+    checkpoints: Checkpoints, case: Case, model: Model, overwrite: bool, comm: MPI.Intracomm
 ) -> Result:
     folder = checkpoints.folder.parent
     # A run that could leave a checkpoint here had leave to replace what was here before it.
-    overwrite |= checkpoints.resume and model != "1d" and on_root(comm, checkpoints.is_begun)
+    overwrite |= checkpoints.resume and model.has_fields and on_root(comm, checkpoints.is_begun)
     with staged(folder, PRODUCTS, overwrite, comm) as stage:
 
         def expect(cells: int) -> None:
@@ -112,7 +114,7 @@ def _run_into(
             for name, grid in grids.items():
                 write_grid(stage / "fields" / f"{name}.pvtu", grid, comm)
 
-        result = run_case(case, model, comm, checkpoints, (expect, write))
+        result = run_case(case, model, RunContext(comm, checkpoints, (expect, write)))
         on_root(comm, lambda: save_result(result, stage))
     on_root(comm, checkpoints.remove)
     return replace(result, folder=folder)

@@ -13,15 +13,14 @@ from typing import Any
 from mpi4py import MPI
 
 from packsorb import launch
-from packsorb.base.errors import ComputationError, InputError
-from packsorb.base.files import write_text
-from packsorb.base.log import log
-from packsorb.base.parallel import on_root
+from packsorb.base import ComputationError, InputError, log, on_root, write_text
 from packsorb.cases.definition.schema import Case
+from packsorb.cases.models.registry import model_named
 from packsorb.cases.runs.running import run_case
 from packsorb.cases.studies.sweep_points import Point, Variation, axes_of, sweep_points
 from packsorb.cases.transient.checkpoints import Checkpoints
-from packsorb.cases.transient.result import MODELS, Result
+from packsorb.cases.transient.model import Model, RunContext
+from packsorb.cases.transient.result import Result
 from packsorb.output.folders import claimed
 from packsorb.output.result_files import load_result, save_result, write_table
 
@@ -79,8 +78,7 @@ def sweep(
     ``out`` already holds are kept. A point that fails is marked in the table, and raises nothing.
     Under MPI every rank of ``comm``, by default all, makes this call and works on each point.
     """
-    if model not in MODELS:
-        raise InputError(f"The model must be one of {', '.join(MODELS)}, not {model!r}.")
+    chosen = model_named(model)
     comm, folder = comm or launch.world(), Path(out).expanduser()
     points = on_root(comm, lambda: sweep_points(case, vary, overrides or {}, model))
     with claimed(folder, comm):
@@ -96,12 +94,12 @@ def sweep(
                     on_root(comm, lambda: write_table(folder / TABLE, _table(rows)))
                     due = time.monotonic() + _TABLE_EVERY
                 log.info("Point %d of %d: %s", count, len(points), points[index].label)
-                rows[index] = _solve(folder, points[index], model, comm)
+                rows[index] = _solve(folder, points[index], chosen, comm)
         finally:
             if comm.rank == 0:
                 write_table(folder / TABLE, _table(rows))
         done = Sweep(_table(rows), folder)
-        on_root(comm, lambda: _draw(done, points, axes_of(vary), model))
+        on_root(comm, lambda: _draw(done, points, axes_of(vary), chosen))
     return done
 
 
@@ -153,7 +151,7 @@ def _queue(folder: Path, rows: list[Row]) -> list[int]:
     return sorted(waiting, key=lambda index: (folder / rows[index]["folder"]).exists())
 
 
-def _solve(folder: Path, point: Point, model: str, comm: MPI.Intracomm) -> Row:
+def _solve(folder: Path, point: Point, model: Model, comm: MPI.Intracomm) -> Row:
     place = folder / POINTS / point.name
     checkpoints = Checkpoints(place / "checkpoint", resume=True)
 
@@ -163,7 +161,7 @@ def _solve(folder: Path, point: Point, model: str, comm: MPI.Intracomm) -> Row:
 
     on_root(comm, prepare)
     try:
-        result = run_case(point.case, model, comm, checkpoints)
+        result = run_case(point.case, model, RunContext(comm, checkpoints))
     except Exception as error:
         is_ours = isinstance(error, InputError | ComputationError)
         # Only our own errors are sure to reach every rank, and a full disk fails every point.
@@ -192,7 +190,7 @@ def _done_row(point: Point, summary: dict[str, Any]) -> Row:
         for name in path:
             value = value and value[name]
         row[column] = math.nan if value is None else value
-    if summary["model"] == "1d":  # no 3D curve was computed, so a gap of 0 would mislead
+    if not model_named(summary["model"]).has_fields:  # a gap of 0 would mislead
         row["gap_to_1d"] = math.nan
     return row
 
@@ -207,7 +205,7 @@ def _table(rows: list[Row]) -> dict[str, list[Any]]:
     return {column: [row[column] for row in rows] for column in rows[0]}
 
 
-def _draw(done: Sweep, points: list[Point], axes: list[tuple[str, ...]], model: str) -> None:
+def _draw(done: Sweep, points: list[Point], axes: list[tuple[str, ...]], model: Model) -> None:
     from packsorb.figures.plotting import save_figure
     from packsorb.figures.sweep_figure import draw_sweep
 

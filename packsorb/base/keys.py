@@ -1,6 +1,5 @@
 """The kinds of value that a key of a case file can take, and how each is read and checked."""
 
-import math
 import numbers
 import os
 from collections.abc import Iterable, Mapping
@@ -12,6 +11,9 @@ from typing import Any, cast
 from packsorb.base.errors import InputError
 from packsorb.base.units import to_si
 
+#: The range outside which a value gets a warning, and the unit that was then probably meant.
+type Usual = tuple[float, float, str]
+
 
 @dataclass(frozen=True)
 class Context:
@@ -19,8 +21,7 @@ class Context:
 
     folder: Path = Path()
     molar_mass: float | None = None
-    m: float = 1.0
-    n: float = 1.0
+    orders: Mapping[str, float] = field(default_factory=dict)  # the rate law's exponents, by key
 
 
 class Rule:
@@ -74,22 +75,6 @@ class Number(Rule):
 
     def si_unit(self, context: Context) -> str:
         return self.unit
-
-
-@dataclass(frozen=True)
-class RateConstant(Number):
-    """A constant of the rate law, whose unit depends on the orders m and n."""
-
-    adsorption: bool = False
-
-    def si_unit(self, context: Context) -> str:
-        powers = {"m^3/mol": context.m if self.adsorption else 0, "kg/mol": context.n - 1}
-        factors = [
-            f"({unit})" + ("" if math.isclose(power, 1) else f"^{power:.12g}")
-            for unit, power in powers.items()
-            if abs(power) > 1e-4
-        ]
-        return f"{' '.join(factors) or 1}/s"
 
 
 @dataclass(frozen=True)
@@ -168,9 +153,9 @@ class Timeline(Rule):
         return self.form
 
 
-def key(rule: Rule, default: object = MISSING) -> Any:
+def key(rule: Rule, default: object = MISSING, usual: Usual | None = None) -> Any:
     """Declare a dataclass field as a key of the case file. Without a default it is required."""
-    return field(default=default, metadata={"rule": rule})
+    return field(default=default, metadata={"rule": rule, "usual": usual})
 
 
 def rules_of(section: type) -> dict[str, Rule]:

@@ -30,4 +30,5 @@ def on_root[T](comm: MPI.Comm, work: Callable[[], T]) -> T:
     with fail_together(comm):
         if comm.rank == 0:
             result = work()
-    return cast(T, comm.bcast(result) if comm.size > 1 else result)
+    shared = comm.bcast(result) if comm.size > 1 else result
+    return cast(T, shared if comm.rank else result)

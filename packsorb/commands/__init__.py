@@ -54,6 +54,17 @@ def add_ranks_argument(parser: ArgumentParser) -> None:
     parser.add_argument("--ranks", type=positive_integer, metavar="N", help="run on N MPI ranks")
 
 
+def add_model_argument(parser: ArgumentParser, others: str = ", homogenized or 1d") -> None:
+    parser.add_argument("--model", default="pore", help=f"pore (the default){others}")
+
+
+def numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise ArgumentTypeError(f"expected numbers such as 1,1.5,2.25, not {text!r}") from None
+
+
 def positive_integer(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise ArgumentTypeError(f"expected a whole number of 1 or more, not {text!r}")

@@ -4,11 +4,11 @@ The cell is a cubic lattice at a given porosity, or any periodic box of spheres 
 """
 
 import json
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
-from packsorb.commands import add_output_arguments, add_ranks_argument
+from packsorb.commands import add_output_arguments, add_ranks_argument, numbers
 
 _TITLES = {
     "k": "Permeability k, over the square of {unit}",
@@ -30,7 +30,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     source.add_argument("--packing", type=Path, metavar="FILE", help="a periodic box of spheres")
     parser.add_argument("--porosity", type=float, metavar="PHI", help="the lattice's porosity")
     parser.add_argument(
-        "--box", type=_sides, metavar="L|LX,LY,LZ", help="the box's sides, if FILE lacks them"
+        "--box", type=numbers, metavar="L|LX,LY,LZ", help="the box's sides, if FILE lacks them"
     )
     parser.add_argument("--radius", type=float, metavar="R", help="one radius for FILE's spheres")
     parser.add_argument(
@@ -65,13 +65,6 @@ def run(args: Namespace) -> None:
     )
     summary = summarize_cell(result, comm)
     print(json.dumps(summary, indent=2) if args.json else "\n".join(_describe(summary)))
-
-
-def _sides(text: str) -> list[float]:
-    try:
-        return [float(part) for part in text.split(",")]
-    except ValueError:
-        raise ArgumentTypeError(f"expected L or LX,LY,LZ, not {text!r}") from None
 
 
 def _describe(summary: dict[str, Any]) -> list[str]:

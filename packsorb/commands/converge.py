@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING, Any
 
 from packsorb.commands import (
     add_case_arguments,
+    add_model_argument,
     add_output_arguments,
     add_ranks_argument,
+    numbers,
 )
 from packsorb.figures.error_bars import with_bar
 
@@ -23,14 +25,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_output_arguments(parser)
     parser.add_argument(
         "--refinements",
-        type=_numbers,
+        type=numbers,
         metavar="R1,R2,R3",
         help="three or more values of run.refinement (default: the case's own times 1, 1.5, "
         "2.25, and on while the mesh has fewer than 10,000 cells; 1, 2, 4 with boundary layers)",
     )
-    parser.add_argument(
-        "--model", choices=("pore", "homogenized"), default="pore", help="(default: pore)"
-    )
+    add_model_argument(parser, " or homogenized")
     add_ranks_argument(parser)
 
 
@@ -50,13 +50,6 @@ def run(args: Namespace) -> None:
     for row in table:
         print("  ".join(map(str.ljust, row, widths)).rstrip())
     print("", *_remarks(study), f"Results in {study.folder}", sep="\n")
-
-
-def _numbers(text: str) -> list[float]:
-    try:
-        return [float(part) for part in text.split(",")]
-    except ValueError:
-        raise ArgumentTypeError(f"expected numbers such as 1,1.5,2.25, not {text!r}") from None
 
 
 def _cells(row: dict[str, Any]) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from packsorb.base.errors import ComputationError, InputError
+from packsorb.base import ComputationError, InputError
 from packsorb.launch import launched_ranks
 
 

@@ -9,7 +9,7 @@ may be far off. DIR gets fit.json, fit.csv, a plot with residuals, and the case 
 
 from argparse import ArgumentParser, Namespace
 
-from packsorb.base.log import log
+from packsorb.base import log
 from packsorb.commands import add_case_arguments, add_output_arguments, case_from
 
 _FILE_OPTIONS = {
@@ -30,7 +30,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         required=True,
         action="append",
         metavar="KEY,KEY",
-        help="adsorbent.capacity, .adsorption_rate, .desorption_rate, .m, .n, .density; "
+        help="any number under [adsorbent]; "
         "averaged.dispersion, .diffusivity_ratio, .film; fluid.diffusivity",
     )
     add_output_arguments(parser)

@@ -17,14 +17,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     from packsorb.api.mesh_folder import mesh
 
-    facts = mesh(args.case, args.out, overrides=dict(args.overrides), overwrite=args.overwrite)
-    shape, error = facts["shape_quality"], facts["solid_volume_error"]
+    found = mesh(args.case, args.out, overrides=dict(args.overrides), overwrite=args.overwrite)
+    shape, error = found["shape_quality"], found["solid_volume_error"]
     solid = "" if error is None else f"; the mesh's solid volume is off by {error:+.4%}"
     lines = {
-        "Grains": f"{facts['particles']:,}, {1e3 * facts['particle_diameter']:.4g} mm across",
-        "Porosity": f"{facts['porosity']:.4f}{solid}",
-        "Cells": f"{facts['cells']:,} tetrahedra of order {facts['geometry_order']}",
-        "Jacobians": f"at least {facts['jacobian_bound']['min']:.2g} of the straight cell's",
+        "Grains": f"{found['particles']:,}, {1e3 * found['particle_diameter']:.4g} mm across",
+        "Porosity": f"{found['porosity']:.4f}{solid}",
+        "Cells": f"{found['cells']:,} tetrahedra of order {found['geometry_order']}",
+        "Jacobians": f"at least {found['jacobian_bound']['min']:.2g} of the straight cell's",
         "Shape quality": f"at least {shape['min']:.2g}, median {shape['median']:.2g}",
         "Files": str(args.out),
     }

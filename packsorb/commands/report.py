@@ -3,8 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from packsorb.base.errors import InputError
-from packsorb.base.log import log
+from packsorb.base import InputError, log
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -19,7 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     from packsorb import launch
-    from packsorb.base.parallel import on_root
+    from packsorb.base import on_root
 
     folder, picture = args.folder.expanduser(), args.picture
     on_root(launch.world(), lambda: _draw_picture(folder, picture) if picture else _redraw(folder))

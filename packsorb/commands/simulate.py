@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from packsorb.commands import (
     add_case_arguments,
+    add_model_argument,
     add_output_arguments,
     add_ranks_argument,
     case_from,
@@ -22,12 +23,7 @@ if TYPE_CHECKING:
 def add_arguments(parser: ArgumentParser) -> None:
     add_case_arguments(parser)
     add_output_arguments(parser, default="results/NAME, numbered if that is taken")
-    parser.add_argument(
-        "--model",
-        choices=("pore", "homogenized", "1d"),
-        default="pore",
-        help="resolve every grain (the default), average them in 3D, or solve the 1D model alone",
-    )
+    add_model_argument(parser, " resolves the grains, homogenized averages them, 1d is 1D alone")
     add_ranks_argument(parser)
     parser.add_argument("--no-report", action="store_true", help="save the numbers only")
     parser.add_argument("--resume", action="store_true", help="go on with an interrupted run")
@@ -42,7 +38,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     from packsorb import launch
-    from packsorb.base.parallel import on_root
+    from packsorb.base import on_root
 
     comm = launch.world()
     case = on_root(comm, lambda: case_from(args))

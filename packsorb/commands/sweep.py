@@ -10,9 +10,10 @@ import math
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from packsorb.base.errors import ComputationError, InputError
+from packsorb.base import ComputationError, InputError
 from packsorb.commands import (
     add_case_arguments,
+    add_model_argument,
     add_output_arguments,
     add_ranks_argument,
     assignment,
@@ -38,12 +39,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         **listed,
     )
     add_output_arguments(parser)
-    parser.add_argument(
-        "--model",
-        choices=("pore", "homogenized", "1d"),
-        default="pore",
-        help="as for simulate (default: pore)",
-    )
+    add_model_argument(parser)
     add_ranks_argument(parser)
     parser.add_argument("--resume", action="store_true", help="go on, as a sweep does anyway")
 

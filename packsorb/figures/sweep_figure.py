@@ -10,9 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from packsorb.base.arrays import Floats
-from packsorb.base.keys import Context, rules_of
+from packsorb.base import Floats
+from packsorb.cases.definition.dotted import si_unit
 from packsorb.cases.studies.sweep_points import Point
+from packsorb.cases.transient.model import Model
 from packsorb.cases.transient.result import Result
 from packsorb.figures.plotting import GREY, PALETTE, new_figure, plain, styled
 
@@ -35,15 +36,15 @@ def draw_sweep(
     result: Callable[[int], Result],
     points: list[Point],
     varied: list[tuple[str, ...]],
-    model: str,
+    model: Model,
 ) -> Figure:
     """The first key with several values runs along the horizontal axes."""
-    is_3d = model != "1d"
+    is_3d = model.has_fields
     along = next((keys for keys in varied if len(_series(points, keys)) > 1), varied[0])
     others = tuple(key for key in points[0].given if key not in along)
     series = _series(points, others)
     figure, (curves, *panels) = new_figure(1, 2 + is_3d, size=(3.9 * (2 + is_3d), 4.2))
-    figure.suptitle(plain(f"{points[0].case.name}, {model} model"))
+    figure.suptitle(plain(f"{points[0].case.name}, {model.name} model"))
     steps = _series(points, along, ramp=True)
     _draw_curves(curves, table, result, steps, is_3d)
 
@@ -110,9 +111,7 @@ def _set_abscissa(
 ) -> Floats:
     key, steps = along[0], _series(points, along)
     if all(isinstance(value, int | float) for value in table[key]):
-        case, (section, name) = points[0].case, key.split(".")
-        rule = rules_of(type(getattr(case, section)))[name]
-        unit = rule.si_unit(Context(m=case.adsorbent.m, n=case.adsorbent.n))
+        unit = si_unit(points[0].case, key)
         axes.set(xlabel=f"{key} ({unit})" if unit else key, xscale=_scale(table[key]))
         return np.array(table[key], dtype=float)
     x = np.empty(len(points))

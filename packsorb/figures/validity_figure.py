@@ -11,7 +11,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from packsorb.base.arrays import Floats
+from packsorb.base import Floats
 from packsorb.cases.runs.validity import BAD_GAP, DRAWN, GOOD_GAP, MappedBed, expected_gap, grid_of
 from packsorb.figures.plotting import BLACK, new_figure, styled
 

@@ -7,9 +7,9 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from packsorb.base.files import write_text
+from packsorb.base import write_text
 from packsorb.cases.definition.reader import case_to_toml
-from packsorb.cases.fitting.fit import Estimate, Fit
+from packsorb.cases.fitting.fit import Fit, ParameterEstimate
 from packsorb.figures.plotting import BLUE, GREY, VERMILION, new_figure, plain, save_figure, styled
 from packsorb.output.result_files import write_table
 
@@ -80,7 +80,7 @@ def fit_figure(fit: Fit) -> Figure:
     return figure
 
 
-def _entry(found: Estimate) -> dict[str, Any]:
+def _entry(found: ParameterEstimate) -> dict[str, Any]:
     entry = {
         "value": found.value,
         "standard_error": found.standard_error,
@@ -93,7 +93,7 @@ def _entry(found: Estimate) -> dict[str, Any]:
     return entry
 
 
-def _row(name: str, found: Estimate) -> list[str]:
+def _row(name: str, found: ParameterEstimate) -> list[str]:
     true = "" if found.true_value is None else f"{found.true_value:.4g}"
     bias = "" if found.bias is None else f"{found.bias:+.1%}"
     if found.interval is None:

@@ -11,8 +11,7 @@ from mpi4py import MPI
 
 from filelock import FileLock, Timeout
 
-from packsorb.base.errors import InputError
-from packsorb.base.parallel import fail_together, on_root
+from packsorb.base import InputError, fail_together, on_root
 
 _LEAST_ROOM = 5e6  # bytes
 

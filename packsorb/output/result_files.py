@@ -10,8 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from packsorb.base.errors import InputError
-from packsorb.base.files import write_text
+from packsorb.base import InputError, write_text
 from packsorb.cases.definition.reader import case_to_toml, load_case
 from packsorb.cases.transient.result import FORMAT_VERSION, Result, Table
 

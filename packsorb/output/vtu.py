@@ -11,8 +11,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from packsorb.base.files import whole_file, write_text
-from packsorb.base.parallel import fail_together, on_root
+from packsorb.base import fail_together, on_root, whole_file, write_text
 from packsorb.cases.transient.fields import Grid
 from packsorb.geometry.meshes.mesh import sector_images
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from packsorb.base.errors import InputError
+from packsorb.base import InputError
 
 if TYPE_CHECKING:
     from packsorb.cases.transient.result import Result

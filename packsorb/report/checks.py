@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from packsorb.cases.models.averaged import kinetics_of, operation_of
+from packsorb.cases.models.registry import model_of
 from packsorb.cases.setup import check_limits
+from packsorb.cases.setup.operation import operation_of, uptake_of
 from packsorb.cases.transient.result import Result
 from packsorb.report.page import number, percent
 from packsorb.solvers.stepping.operation import Inventory, Operation, concentration_bounds
@@ -23,26 +24,29 @@ class Check:
 def run_checks(result: Result) -> Iterator[Check]:
     summary, case, line = result.summary, result.case, result.summary["model_1d"]
     flow = summary["inlet_velocity"] / summary["column"]["length"]
-    inventory, kinetics = Inventory(line["porosity"], line["bulk_density"], flow), kinetics_of(case)
-    operation = operation_of(case, inventory, kinetics)
-    top = concentration_bounds(operation, kinetics, inventory)[1] / case.fluid.inlet_concentration
+    inventory, uptake = Inventory(line["porosity"], line["bulk_density"], flow), uptake_of(case)
+    operation = operation_of(case, inventory, uptake)
+    top = concentration_bounds(operation, uptake, inventory)[1] / case.fluid.inlet_concentration
 
     yield _at_most("mass balance error", summary["mass_balance_error"], check_limits.MASS_BALANCE)
     yield _first_moment(result, operation)
     lowest, highest = summary["min_concentration"], summary["max_concentration"]
-    floor, ceiling = -check_limits.STRAY * (top or 1), top + check_limits.STRAY * (top or 1)
+    floor, ceiling = (
+        -check_limits.MAX_OVERSHOOT * (top or 1),
+        top + check_limits.MAX_OVERSHOOT * (top or 1),
+    )
     yield Check(
         "concentration at the mesh's nodes, over the inlet's",
         f"{number(lowest, 2)} to {number(highest, 5)}",
         f"{number(floor)} to {number(ceiling)}",
         floor <= lowest and highest <= ceiling,
     )
-    if summary["model"] == "pore" and case.packing.kind != "mesh":
+    if model_of(result).resolves_grains and case.packing.kind != "mesh":
         error = (1 - summary["mesh_porosity"]) / (1 - summary["porosity"]) - 1
         yield _within(
             "the mesh's solid volume, against the exact one", error, check_limits.SOLID_VOLUME
         )
-    if summary["model"] == "pore":
+    if model_of(result).resolves_grains:
         name = "Péclet number of the cells on the grains"
         yield _at_most(name, summary["cell_peclet"], check_limits.CELL_PECLET)
     if "edge_to_film" in summary:
@@ -61,7 +65,7 @@ def _first_moment(result: Result, operation: Operation) -> Check:
     bound = f"within {percent(check_limits.FIRST_MOMENT)}"
     if exact is None:
         return Check(name, "needs a run to equilibrium", bound, None)
-    if not exact or len(operation.feed) > 1 or operation.initial_loading > 0:
+    if not exact or not operation.is_one_step:
         return Check(name, "needs one feed into a clean bed", bound, None)
     return _within(name, moment / exact - 1, check_limits.FIRST_MOMENT)
 

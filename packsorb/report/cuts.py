@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from packsorb.base.arrays import Floats, Integers
+from packsorb.base import Floats, Integers
 from packsorb.cases.transient.fields import TETRAHEDRON, TRIANGLE
 from packsorb.geometry.meshes.mesh import Mesh
 from packsorb.geometry.meshes.slicing import basis_values, slice_mesh

@@ -8,8 +8,9 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from packsorb.base.errors import ComputationError
+from packsorb.base import ComputationError
 from packsorb.cases.definition.reader import case_to_toml
+from packsorb.cases.models.registry import model_of
 from packsorb.cases.transient.result import Result
 from packsorb.figures.plotting import data_uri, styled
 from packsorb.report import plots, views
@@ -43,11 +44,11 @@ class _Drawing:
 
 
 def write_document(result: Result, folder: Path) -> list[str]:
-    drawing, model = _Drawing(), result.summary["model"]
+    drawing, model = _Drawing(), model_of(result)
     with ThreadPoolExecutor(1) as pool:  # the renderer works while the plots are drawn
-        rendered = pool.submit(_render_grains, result, folder) if model == "pore" else None
+        rendered = pool.submit(_render_grains, result, folder) if model.resolves_grains else None
         _draw_plots(drawing, result)
-        if model != "1d":
+        if model.has_fields:
             _draw_fields(drawing, result, folder)
         if rendered:
             with drawing.part("its 3D pictures"):
@@ -58,9 +59,10 @@ def write_document(result: Result, folder: Path) -> list[str]:
         folder / "report.html",
         "report.html",
         summary=result.summary,
+        model=model,
         case=result.case,
         case_text=case_to_toml(result.case),
-        outlet=_outlet_facts(result),
+        outlet=_outlet_figures(result),
         images=drawing.images,
         plane_level=drawing.plane_level,
         checks=list(run_checks(result)),
@@ -90,7 +92,7 @@ def _draw_fields(drawing: _Drawing, result: Result, folder: Path) -> None:
             drawing.add("close_up", views.plane_figure(near, views.flow_layers(result, near)[:2]))
         layers = views.concentration_layers(result, cut)
         drawing.add("concentration", views.plane_figure(cut, layers))
-        if result.summary["model"] == "homogenized":
+        if not model_of(result).resolves_grains:
             drawing.add("adsorbed", views.plane_figure(cut, views.loading_layers(result, cut)))
     with drawing.part("the fields across the column"):
         cut = cross_section(folder, result.summary["column"]["length"] / 2)
@@ -114,7 +116,7 @@ def _render_grains(result: Result, folder: Path) -> tuple[Surface, list[Picture]
     return surfaces[0], render(scenes)
 
 
-def _outlet_facts(result: Result) -> dict[str, float]:
+def _outlet_figures(result: Result) -> dict[str, float]:
     time, outlet = result.time, result.outlet_flux_mean
     return {
         "first": outlet[0],

@@ -5,11 +5,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from packsorb.base.arrays import Floats
-from packsorb.base.errors import ComputationError
-from packsorb.base.log import log
-from packsorb.cases.setup.bed_facts import Bed
+from packsorb.base import ComputationError, Floats, log
 from packsorb.figures.plotting import BLUE, save_figure, styled
+from packsorb.geometry.beds.bed import Bed
 from packsorb.geometry.packings.column import Column
 from packsorb.report.panels import WIDTH, show_picture
 from packsorb.report.scenes import Picture, Scene, Spheres, Surface, render
@@ -29,10 +27,11 @@ def draw_mesh(path: Path, surfaces: Path, bed: Bed, jacobians: Floats, shapes: F
     """The mesh on the first grains from the side, above the quality of all its cells."""
     column, (along, across) = bed.column, bed.particle_diameter * np.array(_CLOSE_UP)
     half = min(1.02 * column.half_width, across / 2)
-    first = (bed.packing.centres[:, 0] - bed.packing.radii).min() if bed.packing else 0
+    spheres = bed.spheres()
+    first = (spheres["x_m"] - spheres["radius_m"]).min() if spheres else 0
     start = max(first - bed.particle_diameter, 0)
     window = start, min(start + min(along, 7 * half), column.length), -half, half
-    scene = Scene(Surface(surfaces, edges=True), column if bed.packing else None, window=window)
+    scene = Scene(Surface(surfaces, edges=True), column if spheres else None, window=window)
     pictures = _rendered([scene], f"{path.name} lacks the view of the mesh")
 
     figure = Figure(figsize=(WIDTH, 2.4 + 3.4 * len(pictures)), layout="constrained")

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from packsorb.base.errors import InputError
-from packsorb.base.files import whole_file
+from packsorb.base import InputError, whole_file
+from packsorb.cases.models.registry import model_of
 from packsorb.cases.transient.result import Result
 from packsorb.figures.plotting import styled
 from packsorb.report import plots, views
@@ -20,7 +20,7 @@ def draw_overview(result: Result, folder: Path, path: Path) -> None:
     """The loading, the concentration and the flow at the first stored time, above the outlet."""
     if path.suffix.lower() != ".png" or path.exists():
         raise InputError(f"--picture must name a .png file that does not exist yet, not {path}.")
-    if result.summary["model"] != "pore":
+    if not model_of(result).resolves_grains:
         raise InputError("--picture needs a result of the pore-scale model.")
     surface, cut = views.loading_surfaces(result, folder)[0], lengthwise_cut(folder)
     (grains,) = render([Scene(surface, views.column_of(result))])

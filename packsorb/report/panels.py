@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from packsorb.base.arrays import Floats
+from packsorb.base import Floats
 from packsorb.report.scenes import Extent, Picture
 
 WIDTH = 10.0  # inches, of a figure that fills the page

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from packsorb.base.arrays import Floats, Integers
+from packsorb.base import Floats, Integers
 from packsorb.report.scenes import Extent
 
 _TYPES = {"Float32": "<f4", "Int32": "<i4", "UInt8": "u1"}

@@ -4,13 +4,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from packsorb.cases.models.registry import model_of
 from packsorb.cases.transient.result import Result
 from packsorb.figures.plotting import BLACK, BLUE, GREEN, GREY, PALETTE, VERMILION, new_figure
 from packsorb.report.page import number
 from packsorb.report.panels import WIDTH
 
 RELATIVE = r"$c\,/\,c_\mathrm{in}$"
-_MODELS = {"pore": "3D", "homogenized": "homogenized 3D", "1d": "1D"}
 _MOST_TIMES = 6
 _SIZE = WIDTH, 3.3
 
@@ -48,8 +48,8 @@ def draw_gap(axes: Axes, result: Result) -> None:
 
 
 def draw_outlet(axes: Axes, result: Result) -> None:
-    model, case = _MODELS[result.summary["model"]], result.case
-    if model == "1D":
+    model, case = model_of(result).label, result.case
+    if not model_of(result).has_fields:
         axes.plot(result.time, result.outlet_flux_mean, color=BLUE, label="1D")
     else:
         axes.plot(result.time, result.outlet_flux_mean, color=BLUE, label=f"{model}, flux mean")
@@ -69,7 +69,7 @@ def draw_outlet(axes: Axes, result: Result) -> None:
 
 def loading_figure(result: Result) -> Figure:
     figure, (axes,) = new_figure(size=(WIDTH, 2.8))
-    axes.plot(result.time, result.mean_loading, color=BLUE, label=_MODELS[result.summary["model"]])
+    axes.plot(result.time, result.mean_loading, color=BLUE, label=model_of(result).label)
     if _has_1d(result):
         axes.plot(result.time, result.mean_loading_1d, "--", color=VERMILION, label="1D")
     if (full := result.summary["equilibrium_loading"]) < 3 * result.mean_loading.max():
@@ -80,7 +80,7 @@ def loading_figure(result: Result) -> Figure:
 
 
 def profile_figure(result: Result) -> Figure:
-    spatial = result.summary["model"] != "1d"
+    spatial = model_of(result).has_fields
     figure, panels = new_figure(1, 1 + spatial, _SIZE, width_ratios=[3, 2][: 1 + spatial])
     _draw_profiles(panels[0], result, "axial_profiles", "x_m")
     _finish(panels[0], "$x$ (mm)", f"{RELATIVE}, mean over the cross-section")
@@ -89,7 +89,7 @@ def profile_figure(result: Result) -> Figure:
         _finish(panels[1], "distance from the axis (mm)", f"{RELATIVE} at $x = L/2$")
         panels[1].set_xlim(0, 1e3 * result.summary["column"]["half_width"])
     if _has_1d(result):
-        panels[0].plot([], [], color=BLACK, label=_MODELS[result.summary["model"]])
+        panels[0].plot([], [], color=BLACK, label=model_of(result).label)
         panels[0].plot([], [], "--", color=BLACK, label="1D")
     handles, labels = panels[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside upper center", ncols=len(labels))
@@ -102,7 +102,7 @@ def wall_figure(result: Result) -> Figure | None:
     summary = result.summary
     figure, (left, right) = new_figure(1, 2, _SIZE)
     distance = table["wall_distance_m"] / summary["particle_diameter"]
-    mean = summary["bed"]["porosity"] if summary["model"] == "pore" else summary["porosity"]
+    mean = summary["bed"]["porosity"] if model_of(result).resolves_grains else summary["porosity"]
     left.plot(distance, table["porosity"], color=BLUE, label="local")
     left.axhline(mean, color=GREY, linewidth=0.7, label="whole bed")
     left.set_ylim(0, 1.02)
@@ -132,7 +132,7 @@ def _draw_profiles(axes: Axes, result: Result, name: str, place: str) -> None:
 
 
 def _has_1d(result: Result) -> bool:
-    return result.summary["model"] != "1d" and bool(np.isfinite(result.outlet_1d).any())
+    return model_of(result).has_fields and bool(np.isfinite(result.outlet_1d).any())
 
 
 def _nearest(times: np.ndarray, time: float) -> float:

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 import pyvista
 
-from packsorb.base.arrays import Floats
-from packsorb.base.errors import ComputationError
+from packsorb.base import ComputationError, Floats
 from packsorb.geometry.meshes.mesh import Boundary
 from packsorb.geometry.packings.column import Column
 from packsorb.report.pieces import Patches, read_pieces, subdivision, triangle_basis

@@ -16,8 +16,7 @@ from typing import Literal
 
 import numpy as np
 
-from packsorb.base.arrays import Floats
-from packsorb.base.errors import ComputationError
+from packsorb.base import ComputationError, Floats
 from packsorb.geometry.packings.column import Column
 
 _TIMEOUT = 300  # seconds

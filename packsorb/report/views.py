@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from packsorb.base.arrays import Floats
+from packsorb.base import Floats
+from packsorb.cases.models.registry import model_of
 from packsorb.cases.transient.result import Result
 from packsorb.figures.plotting import new_figure
 from packsorb.geometry.packings.column import Column
@@ -26,7 +27,7 @@ type Layer = tuple[str, Floats, str, tuple[float, float]]
 
 def column_of(result: Result) -> Column | None:
     """None for a user's mesh, whose wall may have any shape."""
-    is_meshed = result.case.packing.kind == "mesh" and result.summary["model"] == "pore"
+    is_meshed = result.case.packing.kind == "mesh" and model_of(result).resolves_grains
     return None if is_meshed else Column(**result.summary["column"])
 
 
@@ -84,7 +85,7 @@ def close_up(result: Result) -> Extent | None:
     """A window at the wall, half way along, if the grains are too small to see in the whole."""
     summary, column = result.summary, Column(**result.summary["column"])
     along, across = summary["particle_diameter"] * np.array(_CLOSE_UP)
-    if summary["model"] != "pore" or column.length < 2.5 * along:
+    if not model_of(result).resolves_grains or column.length < 2.5 * along:
         return None
     top = min(across - column.half_width, column.half_width)
     return (column.length - along) / 2, (column.length + along) / 2, -column.half_width, top

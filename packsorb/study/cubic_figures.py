@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.ticker import NullLocator
 
-from packsorb.base.arrays import Floats
+from packsorb.base import Floats
 from packsorb.cases.studies.reproduction import paper
 from packsorb.cases.studies.reproduction.findings import corrected
 from packsorb.cases.studies.reproduction.study import Study, moment_error

@@ -9,7 +9,7 @@ from matplotlib.collections import PatchCollection
 from matplotlib.colors import to_rgb
 from matplotlib.patches import Circle, Rectangle
 
-from packsorb.base.arrays import Floats
+from packsorb.base import Floats
 from packsorb.cases.transient.result import Result
 from packsorb.figures.plotting import BLACK, GREEN, GREY, ORANGE, new_figure
 from packsorb.study.blocks import WIDTH, Drawing

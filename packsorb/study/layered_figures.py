@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from packsorb.base.arrays import Floats
+from packsorb.base import Floats
 from packsorb.cases.studies.reproduction import paper
 from packsorb.cases.studies.reproduction.findings import profile
 from packsorb.cases.studies.reproduction.study import Study

@@ -4,7 +4,7 @@ import base64
 from collections.abc import Iterator
 from pathlib import Path
 
-from packsorb.base.files import write_text
+from packsorb.base import write_text
 from packsorb.cases.studies.reproduction.study import Study
 from packsorb.cases.transient.result import Result
 from packsorb.figures.plotting import save_figure, styled

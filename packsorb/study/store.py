@@ -7,13 +7,13 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from packsorb.base.errors import InputError
+from packsorb.base import InputError, log, on_root
 from packsorb.base.hashing import digest
-from packsorb.base.log import log
-from packsorb.base.parallel import on_root
 from packsorb.cases.definition.schema import Case
+from packsorb.cases.models.registry import model_named, model_of
 from packsorb.cases.runs.running import run_case
 from packsorb.cases.transient.fields import Grid
+from packsorb.cases.transient.model import RunContext
 from packsorb.cases.transient.result import Result
 from packsorb.output.result_files import load_result, save_result
 from packsorb.output.vtu import write_grid
@@ -55,12 +55,12 @@ class Store:
         on_root(self.comm, begin)
         # No figure shows the fields of the cubic arrays, which would take gigabytes.
         sink = (lambda cells: None, write_plane) if case.packing.kind == "layered" else None
-        result = run_case(case, model, self.comm, sink=sink)
+        result = run_case(case, model_named(model), RunContext(self.comm, sink=sink))
         return on_root(self.comm, finish)
 
 
 def _name(case: Case, model: str) -> str:
-    if model == "1d":
+    if not model_named(model).has_fields:
         return f"{case.name}_1d_{digest(case.averaged, case.adsorbent, case.run.refinement)[:8]}"
     run = case.run
     flat = "_flat" * (run.geometry_order == 1)
@@ -72,8 +72,8 @@ def _stored(folder: Path, case: Case) -> Result | None:
         result = load_result(folder)
     except InputError:  # not begun, or damaged
         return None
-    has_fields = (folder / "fields" / "plane.pvtu").exists()
-    if case.packing.kind == "layered" and result.summary["model"] == "pore" and not has_fields:
+    needs_plane = case.packing.kind == "layered" and model_of(result).has_fields
+    if needs_plane and not (folder / "fields" / "plane.pvtu").exists():
         return None
     is_current = result.summary["versions"].get("packsorb") == version("packsorb")
     return result if is_current and result.case == case else None

@@ -9,8 +9,7 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from packsorb.base.arrays import Floats
-from packsorb.base.errors import ComputationError
+from packsorb.base import ComputationError, Floats
 from packsorb.solvers.algebra.incomplete_cholesky import factor_options
 
 type LinearMap = Callable[[Floats], Floats]
@@ -61,8 +60,8 @@ class Inverse:
     """A⁻¹ from a factorisation or, given the interpolation from a ``coarse`` space, one V-cycle.
 
     The V-cycle is approximate, but symmetric and definite if ``definite`` says that A is.
-    ``rough`` treats A itself as a coarse level. ``bulky`` says that the domain is not slender, so
-    that nested dissection repays its cost, as it also does when A is factorised again and again.
+    ``rough`` treats A itself as a coarse level. ``nested_dissection`` repays its cost where the
+    domain is not slender, and where A is factorised again and again.
     """
 
     def __init__(
@@ -71,7 +70,7 @@ class Inverse:
         definite: bool,
         coarse: PETSc.Mat | None = None,
         rough: bool = False,
-        bulky: bool = False,
+        nested_dissection: bool = False,
     ) -> None:
         self._matrix = matrix
         self._solver = PETSc.PC().create(matrix.comm)
@@ -81,7 +80,7 @@ class Inverse:
         if coarse is None and rough:
             options = _coarse_options(matrix.size[0], matrix.comm.size, definite)
         elif coarse is None:
-            options = _direct_options(matrix.size[0], matrix.comm.size, definite, bulky)
+            options = _direct_options(matrix.size[0], matrix.comm.size, definite, nested_dissection)
         else:
             options = _cycle_options(coarse.size[1], matrix.comm.size, definite)
             if definite:
@@ -256,20 +255,22 @@ def _on_arrays(
     return apply
 
 
-def _direct_options(rows: int, ranks: int, definite: bool, bulky: bool) -> dict[str, object]:
+def _direct_options(
+    rows: int, ranks: int, definite: bool, nested_dissection: bool
+) -> dict[str, object]:
     if rows < _SMALLEST_FOR_MUMPS and ranks == 1:
         return {"pc_type": "lu", "pc_factor_mat_ordering_type": "rcm"}
     return {
         "pc_type": "cholesky" if definite else "lu",
         "pc_factor_mat_solver_type": "mumps",
-        "mat_mumps_icntl_7": 5 if bulky else 2,  # METIS, or AMF
+        "mat_mumps_icntl_7": 5 if nested_dissection else 2,  # METIS, or AMF
         "mat_mumps_icntl_14": 40,
     }
 
 
 def _coarse_options(rows: int, ranks: int, definite: bool) -> dict[str, object]:
     if rows <= LARGEST_COARSE_FACTOR:
-        return _direct_options(rows, ranks, definite, bulky=True)
+        return _direct_options(rows, ranks, definite, nested_dissection=True)
     smoother = {"mg_levels_ksp_type": "richardson", "mg_levels_pc_type": "sor"}
     return {"pc_type": "gamg", "pc_gamg_threshold": 0.01} | smoother
 

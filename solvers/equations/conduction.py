@@ -8,7 +8,7 @@ from petsc4py import PETSc
 import ufl
 from dolfinx import fem
 
-from packsorb.base.arrays import Floats
+from packsorb.base import Floats
 from packsorb.geometry.meshes.mesh import Boundary
 from packsorb.solvers.algebra.linear import Inverse, normalise, product, solve_krylov
 from packsorb.solvers.fem.assembly import interpolation, matrix, selection

@@ -15,8 +15,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from packsorb.base.arrays import Floats
-from packsorb.base.errors import ComputationError
+from packsorb.base import ComputationError, Floats
 from packsorb.geometry.meshes.mesh import Boundary
 from packsorb.solvers.algebra.linear import product
 from packsorb.solvers.fem.assembly import embedding, integral, matrix, selection, vector

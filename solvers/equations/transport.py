@@ -16,7 +16,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from packsorb.base.arrays import Floats, Integers
+from packsorb.base import Floats, Integers
 from packsorb.geometry.meshes.mesh import FACE_VERTICES, Boundary, shape_element
 from packsorb.solvers.equations.stokes import FLUX_QUADRATURE, PRESSURE_DEGREE
 from packsorb.solvers.fem.assembly import (
@@ -27,14 +27,14 @@ from packsorb.solvers.fem.assembly import (
     vector,
 )
 from packsorb.solvers.fem.domain import Domain
-from packsorb.solvers.stepping.sorption_step import Discretisation
+from packsorb.solvers.stepping.discretisation import Discretisation
 
 #: With c in the pressure's space, the conservative form also keeps a uniform c uniform.
 DEGREE = PRESSURE_DEGREE
 # τ over the time in which the flow crosses a cell. Much more would make the storage matrix
 # indefinite for quadratics, and short time steps unstable.
 UPWINDING = 0.1
-SMOOTHING = 10.0  # how much faster than any other a stray concentration is spread
+ARTIFICIAL_DIFFUSION = 10.0  # over the physical one, for a concentration outside its bounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,9 +130,9 @@ def discretise_pores(
         storage += c * streamline * dx
         transport += (ufl.dot(u, ufl.grad(c)) - D * ufl.div(ufl.grad(c))) * streamline * dx
 
-    def smoothing() -> PETSc.Mat:
+    def artificial_diffusion() -> PETSc.Mat:
         strength = fem.Function(cellwise)
-        strength.x.array[:] = SMOOTHING * size * float(D) * np.maximum(peclet, 1)
+        strength.x.array[:] = ARTIFICIAL_DIFFUSION * size * float(D) * np.maximum(peclet, 1)
         return graph_laplacian(matrix(strength * ufl.dot(ufl.grad(c), ufl.grad(v)) * domain.dx(2)))
 
     sampling = sites.sampling(space)
@@ -145,7 +145,7 @@ def discretise_pores(
         inflow=size * vector(-ufl.dot(u, n) * v * inlet),
         volumes=size * vector(v * dx),
         outflow=size * vector(ufl.dot(u, n) * v * outlet),
-        smoothing=smoothing,
+        artificial_diffusion=artificial_diffusion,
         coarse=None if direct else interpolation(domain.space(1), space),
         peclet=highest,
     )

@@ -9,7 +9,7 @@ import ufl
 from dolfinx import fem
 from scipy.sparse import csr_array
 
-from packsorb.base.arrays import Floats, Integers
+from packsorb.base import Floats, Integers
 from packsorb.solvers.fem.compiling import comm_of, compile_form
 from packsorb.solvers.fem.domain import owned
 

@@ -14,8 +14,7 @@ import ufl
 from dolfinx import fem
 from filelock import FileLock
 
-from packsorb.base.errors import ComputationError
-from packsorb.base.log import log
+from packsorb.base import ComputationError, log
 
 _PATIENCE = 120  # seconds to wait for another run's compiler, which may have been suspended
 

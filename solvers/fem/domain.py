@@ -12,7 +12,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from packsorb.base.arrays import Floats, Integers
+from packsorb.base import Floats, Integers
 from packsorb.geometry.meshes.mesh import Boundary, Mesh, shape_element
 
 _GAUSS_LOBATTO = basix.LagrangeVariant.gll_warped

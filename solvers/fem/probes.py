@@ -5,7 +5,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from packsorb.base.arrays import Floats, Integers
+from packsorb.base import Floats, Integers
 from packsorb.geometry.meshes.mesh import Boundary, sector_images
 from packsorb.geometry.meshes.quality import cell_volumes
 from packsorb.geometry.meshes.slicing import basis_values, locate, positions, slice_mesh
@@ -23,7 +23,7 @@ def outlet_mean(domain: Domain, space: fem.FunctionSpace) -> LinearMap:
     """The area mean over the outlet. Like the other probes, it gives this rank's share."""
     shares = vector(ufl.TestFunction(space) * domain.ds(6, Boundary.OUTLET))
     shares /= domain.comm.allreduce(shares.sum())
-    return lambda values: shares[None] @ values
+    return lambda values: shares @ values
 
 
 def section_means(domain: Domain, space: fem.FunctionSpace, places: Floats) -> LinearMap:

@@ -14,7 +14,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from packsorb.base.arrays import Floats
+from packsorb.base import Floats
 from packsorb.base.progress import Progress
 from packsorb.solvers.algebra.linear import Inverse, LinearMap, product, relaxation, solve_krylov
 from packsorb.solvers.fem.assembly import interpolation, matrix, vector
@@ -50,7 +50,7 @@ class ViscousInverse:
         laplacian: PETSc.Mat,
         constrain: Callable[[fem.FunctionSpace], Sequence[Block]],
         direct: bool,
-        bulky: bool = False,
+        nested_dissection: bool = False,
     ) -> None:
         blocks = constrain(space)
         self._nodes = owned(space)
@@ -74,7 +74,7 @@ class ViscousInverse:
                     [e.transposeMatMult(lift.matMult(below[i])) for i, e in block.items()]
                 )
             reduced = _sum([_reduced(laplacian, e) for e in block.values()])
-            inverse = Inverse(reduced, True, coarse, bulky=bulky)
+            inverse = Inverse(reduced, True, coarse, nested_dissection=nested_dissection)
             self._groups.append((members, product(reduced), inverse))
 
     def restrict(self, nodal: Floats) -> Floats:
@@ -127,11 +127,11 @@ class SaddleSystem:
         gradient: PETSc.Mat,
         constraints: Constraints,
         direct: bool,
-        bulky: bool = False,
+        nested_dissection: bool = False,
     ) -> None:
         self._comm, self._direct, self._matrix = domain.comm, direct, gradient
         self._viscous = ViscousInverse(
-            domain, component_space, laplacian, constraints.velocity, direct, bulky
+            domain, component_space, laplacian, constraints.velocity, direct, nested_dissection
         )
         laplacian.destroy()
         self._gradient, self._divergence = product(gradient), product(gradient, True)

@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from packsorb.base.arrays import Floats
-from packsorb.base.errors import ComputationError
+from packsorb.base import ComputationError, Floats
 
 #: Takes (α, base, guess) to the y at which the time derivative is α (y − base), or to None.
 type ImplicitStep = Callable[[float, Floats, Floats], Floats | None]
@@ -49,10 +48,10 @@ class Bdf:
             base = _combine(-weights[1:] / weights[0], self.states)
             guess = self._predict(time, order)
             state = solve(weights[0], base, guess)
-            surprise = math.nan if state is None else norm(state - guess)
-            error = self._error(time, order, surprise)
+            predictor_error = math.nan if state is None else norm(state - guess)
+            error = self._error(time, order, predictor_error)
             if state is not None and error <= 1:
-                self._plan(time, state, surprise, norm, cautious=failures > 0)
+                self._plan(time, state, predictor_error, norm, cautious=failures > 0)
                 self.times = [time, *self.times[:HIGHEST_ORDER]]
                 self.states = [state, *self.states[:HIGHEST_ORDER]]
                 return order
@@ -69,20 +68,20 @@ class Bdf:
     def _predict(self, time: float, order: int) -> Floats:
         return _combine(lagrange_weights(self.times[: order + 1], time), self.states)
 
-    def _error(self, time: float, order: int, surprise: float) -> float:
+    def _error(self, time: float, order: int, predictor_error: float) -> float:
         """The local error, from the distance between the solution and its prediction."""
-        return surprise * (time - self.times[0]) / (time - self.times[: order + 1][-1])
+        return predictor_error * (time - self.times[0]) / (time - self.times[: order + 1][-1])
 
     def _plan(
         self,
         time: float,
         state: Floats,
-        surprise: float,
+        predictor_error: float,
         norm: Callable[[Floats], float],
         cautious: bool,
     ) -> None:
         def growth(order: int) -> float:
-            error = max(self._error(time, order, surprises[order]), 1e-12)
+            error = max(self._error(time, order, predictor_errors[order]), 1e-12)
             return min(_SAFETY / error ** (1 / (order + 1)), 1 if cautious else _GROWTH[order])
 
         self.steps_at_order += 1
@@ -90,13 +89,16 @@ class Bdf:
         others = [order - 1] if order > 1 else []
         if order < min(HIGHEST_ORDER, len(self.times) - 1) and self.steps_at_order > 1:
             others.append(order + 1)
-        surprises = {order: surprise} | {k: norm(state - self._predict(time, k)) for k in others}
+        predictor_errors = {order: predictor_error} | {
+            k: norm(state - self._predict(time, k)) for k in others
+        }
         # Above order 2, a weakly damped wave can hold the step at its stability limit. It shows
         # in a prediction that gains little from one more state, and a lower order damps it.
         stable = [
             k
-            for k in surprises
-            if k <= 2 or surprises[k] < _SMOOTH * surprises.get(k - 1, math.inf) + 1e-6
+            for k in predictor_errors
+            if k <= 2
+            or predictor_errors[k] < _SMOOTH * predictor_errors.get(k - 1, math.inf) + 1e-6
         ]
         best = max(stable, key=lambda k: growth(k) * (1.05 if k == order else 1))
         if best != order:

@@ -5,20 +5,19 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.optimize import brentq
 
-from packsorb.base.arrays import Floats
-
-#: The first columns of a history. Amounts are in mol, and the outlet's flux in mol/s.
-OUTLET_FLUX, DISSOLVED, ADSORBED, LEFT, PROBES = range(5)
+from packsorb.base import Floats
+from packsorb.solvers.stepping.layout import StateLayout
 
 
 @dataclass
 class History:
-    """A row of values after each step. The rest of a row, from ``PROBES`` on, is the model's own.
+    """A row of values after each step, whose parts are named by ``layout``.
 
     Between steps, values follow the polynomial of the step's own order, so they are as accurate
     as at the steps, and the steps need not land on the times of the output.
     """
 
+    layout: StateLayout
     times: list[float] = field(default_factory=list)
     orders: list[int] = field(default_factory=list)
     rows: list[Floats] = field(default_factory=list)
@@ -26,9 +25,16 @@ class History:
     highest: float = -np.inf
     settled: bool = False  # whether the column reached equilibrium with its last feed
 
-    def at(self, times: Floats, columns: int | slice = slice(None)) -> Floats:
-        """The rows, or some of their columns, at these times within the run."""
-        known, rows = np.array(self.times), np.array([row[columns] for row in self.rows])
+    def series(self, name: str) -> Floats:
+        """A part's values at all the steps."""
+        return self.layout.view(np.array(self.rows), name)
+
+    def latest(self, name: str) -> Floats:
+        return self.layout.view(self.rows[-1], name)
+
+    def at(self, times: Floats, name: str) -> Floats:
+        """A part's values at these times within the run."""
+        known, rows = np.array(self.times), self.series(name)
         times = np.asarray(times, dtype=float)
         step = np.minimum(np.searchsorted(known, times), len(known) - 1)
         orders = np.array(self.orders)[step]
@@ -42,13 +48,13 @@ class History:
                 values[chosen] += (weight * rows[node].T).T
         return values
 
-    def first_time(self, column: int, level: float) -> float | None:
-        """When a column first rises to ``level``, if it does."""
-        values = np.array([row[column] for row in self.rows])
+    def first_time(self, name: str, level: float) -> float | None:
+        """When a part first rises to ``level``, if it does."""
+        values = self.series(name)
         rising = np.flatnonzero((values[:-1] < level) & (values[1:] >= level))
         if len(rising) == 0:
             return None
         before, after = self.times[rising[0]], self.times[rising[0] + 1]
         if before == after:
             return after
-        return float(brentq(lambda t: self.at(np.array([t]), column)[0] - level, before, after))
+        return float(brentq(lambda t: self.at(np.array([t]), name)[0] - level, before, after))

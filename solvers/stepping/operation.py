@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from packsorb.base.arrays import Floats
-from packsorb.solvers.sorption.kinetics import Scales, Sips
+from packsorb.base import Floats
+from packsorb.solvers.sorption.law import Scales
+from packsorb.solvers.sorption.uptake import Uptake
 
 # A run with no end time stops at equilibrium, or this many of its time scales after the last feed.
 LONGEST_WAIT = 100
@@ -26,6 +27,11 @@ class Operation:
     initial_loading: float = 0.0
     snapshot_times: tuple[float, ...] = ()
 
+    @property
+    def is_one_step(self) -> bool:
+        """Is it one feed into clean grains?"""
+        return len(self.feed) == 1 and self.initial_loading == 0
+
     def fed(self, times: Floats) -> Floats:
         """The inlet concentration's integral up to each time."""
         starts, levels = np.array(self.feed).T
@@ -44,36 +50,25 @@ class Inventory:
     def holdup(self, concentration: float, loading: float) -> float:
         return self.volume * concentration + self.adsorbent * loading
 
-    def time_scale(self, kinetics: Sips, concentration: float) -> float:
+    def time_scale(self, uptake: Uptake, concentration: float) -> float:
         """The time to bring in what fills the column, plus the time that a grain takes to fill."""
-        loading = kinetics.equilibrium(concentration)
-        scales = Scales(concentration, loading)
-        rate = kinetics.rate(np.array([concentration]), np.zeros(1), scales)[0][0]
-        filling = loading * (1 / rate + kinetics.film_resistance / concentration)
-        return float(
-            self.holdup(concentration, loading) / (self.flow_rate * concentration) + filling
-        )
+        held = self.holdup(concentration, uptake.equilibrium(concentration))
+        return held / (self.flow_rate * concentration) + uptake.filling_time(concentration)
 
 
 def concentration_bounds(
-    operation: Operation, kinetics: Sips, inventory: Inventory
+    operation: Operation, uptake: Uptake, inventory: Inventory
 ) -> tuple[float, float]:
     """The range that the exact concentration cannot leave."""
-    highest = max(operation.initial_concentration, *(level for _, level in operation.feed))
-    loading = operation.initial_loading
-    if loading > kinetics.equilibrium(highest) and kinetics.desorption_rate > 0:
-        # Grains that start overloaded raise c toward the level that they are in equilibrium with.
-        with np.errstate(divide="ignore", over="ignore"):
-            odds = (np.float64(loading) / (kinetics.capacity - loading)) ** kinetics.n
-            level = (kinetics.desorption_rate / kinetics.adsorption_rate * odds) ** (1 / kinetics.m)
-        highest = float(min(level, inventory.holdup(highest, loading) / inventory.volume))
-    return 0.0, highest
+    level = max(operation.initial_concentration, *(level for _, level in operation.feed))
+    dose = inventory.adsorbent / inventory.volume
+    return 0.0, uptake.highest_concentration(level, operation.initial_loading, dose)
 
 
-def error_scales(operation: Operation, kinetics: Sips, inventory: Inventory) -> Scales:
+def error_scales(operation: Operation, uptake: Uptake, inventory: Inventory) -> Scales:
     """The sizes of c and q in this run. A short pulse fills little, and gets smaller scales."""
-    level = concentration_bounds(operation, kinetics, inventory)[1] or 1.0
-    loading = max(kinetics.equilibrium(level), operation.initial_loading)
+    level = concentration_bounds(operation, uptake, inventory)[1] or 1.0
+    loading = max(uptake.equilibrium(level), operation.initial_loading)
     last, final = operation.feed[-1]
     share = 1.0
     if final == 0:

@@ -1,71 +1,30 @@
-"""One implicit step of transport with adsorption, for any discretisation in space.
-
-The pore-scale, the homogenized and the 1D model all come down to
-
-    M ∂c/∂t + A c + S W ∂q/∂t = c_in(t) b,      ∂q/∂t = rate(P c, q)
-
-where q lives at quadrature sites, P samples c there, W is the adsorbent that each site stands
-for, and S spreads the uptake over the test functions. q is eliminated site by site.
-"""
+"""One implicit step of a ``Discretisation``, in which q is eliminated site by site."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 
-from mpi4py import MPI
 from petsc4py import PETSc
 
 import numpy as np
 
-from packsorb.base.arrays import Floats
+from packsorb.base import Floats
 from packsorb.solvers.algebra.linear import Inverse, LinearMap, normalise, product, weighted_gmres
-from packsorb.solvers.sorption.kinetics import Scales, Sips, linearise_step
+from packsorb.solvers.sorption.law import Scales
+from packsorb.solvers.sorption.uptake import Uptake
+from packsorb.solvers.stepping.discretisation import Discretisation
 
 # Shares of the tolerance of a time step.
 _NEWTON_ERROR, _LINEAR_ERROR, _NODE_ERROR, _SITE_ERROR = 0.1, 0.05, 0.5, 0.02
 _NEWTON_ITERATIONS = 12
 _GMRES_ITERATIONS = 25
-# How far c may stray from its bounds, as a share of the upper one, before ``smoothing`` acts. It
-# rises with the cell Péclet number. The smoothing grows until no node is twice as far out.
+# How far c may leave its bounds, as a share of the upper one, before artificial diffusion acts. It
+# rises with the cell Péclet number. The diffusion grows until no node is twice as far out.
 _SLACK = 4.5e-4, 9e-3
-_STRONGEST_SMOOTHING = 1000
-
-
-@dataclass(frozen=True, eq=False)
-class Discretisation:
-    """The matrices above, for the whole column in SI units, with this rank's share of vectors.
-
-    ``volumes`` and ``outflow`` integrate c over the fluid and its flux over the outlet.
-    ``smoothing`` makes a graph Laplacian that diffuses only what lies outside the bounds of c,
-    which conserves mass where clipping would not. With ``coarse``, the interpolation from a
-    smaller space, multigrid takes the place of a factorisation.
-    """
-
-    storage: PETSc.Mat  # M
-    transport: PETSc.Mat  # A
-    sampling: PETSc.Mat  # P
-    spreading: PETSc.Mat  # S
-    adsorbent: Floats  # W
-    inflow: Floats  # b
-    volumes: Floats
-    outflow: Floats
-    smoothing: Callable[[], PETSc.Mat] | None = None
-    coarse: PETSc.Mat | None = None
-    peclet: float = 0.0  # the largest of any cell
-
-    @property
-    def comm(self) -> MPI.Intracomm:
-        return self.storage.comm.tompi4py()
-
-    def destroy(self) -> None:
-        for part in vars(self).values():
-            if isinstance(part, PETSc.Mat):
-                part.destroy()
+_STRONGEST_DIFFUSION = 1000
 
 
 class SorptionStep:
-    """Newton's method for the step. A state is c, then q, then the amount that has left.
+    """Newton's method for the step.
 
     The Jacobian changes with every step, but its factors keep serving as a preconditioner until
     the iterations that they waste outweigh a new factorisation.
@@ -74,14 +33,15 @@ class SorptionStep:
     def __init__(
         self,
         system: Discretisation,
-        kinetics: Sips,
+        uptake: Uptake,
         scales: Scales,
         bounds: tuple[float, float],
         tolerance: float,
     ) -> None:
-        self.system, self.feed, self.leeway = system, 0.0, 1.0  # the tolerance counts leeway times
+        self.system, self.layout = system, system.layout
+        self.feed, self.tolerance_factor = 0.0, 1.0
         self.solves = self.factorisations = 0
-        self._kinetics, self._scales, self._tolerance = kinetics, scales, tolerance
+        self._uptake, self._scales, self._tolerance = uptake, scales, tolerance
         self._slack = bounds[1] * float(np.clip(2 * system.peclet * _SLACK[0], *_SLACK))
         self._bounds, self._strength = (bounds[0] - self._slack, bounds[1] + self._slack), 1.0
         self._comm = system.comm
@@ -93,7 +53,9 @@ class SorptionStep:
         self._c_weights = sizes / self._total(sizes) / (tolerance * scales.concentration) ** 2
         self._adsorbent = self._total(system.adsorbent)
         self._q_weights = system.adsorbent / self._adsorbent / (tolerance * scales.loading) ** 2
-        self._weights = np.concatenate([self._c_weights, self._q_weights, [0]])
+        self._weights = self.layout.pack(
+            concentration=self._c_weights, loading=self._q_weights, left=0
+        )
         self._weighted = system.sampling.duplicate(copy=True)
         self._inverse: Inverse | None = None
         self._jacobian, self._factored_alpha, self._wasted = PETSc.Mat(), math.nan, 0.0
@@ -103,25 +65,24 @@ class SorptionStep:
         rows = system.storage.size[0]
         self._patience = 0 if rows < 1500 else 12 if system.coarse else 25
 
-    def split(self, state: Floats) -> tuple[Floats, Floats]:
-        nodes = len(self._c_weights)
-        return state[:nodes], state[nodes:-1]
-
     def norm(self, change: Floats) -> float:
         """The root mean square over the fluid and over the adsorbent, in tolerances."""
-        return math.sqrt(self._sum(self._weights @ change**2)) / self.leeway
+        return math.sqrt(self._sum(self._weights @ change**2)) / self.tolerance_factor
 
     def __call__(self, alpha: float, base: Floats, guess: Floats) -> Floats | None:
-        system = self.system
-        (c, q), (c_base, q_base) = self.split(guess), self.split(base)
+        system, view = self.system, self.layout.view
+        c, c_base = view(guess, "concentration"), view(base, "concentration")
+        q, q_base = view(guess, "loading"), view(base, "loading")
         # The fluid that is there, or passes in one step, gives what the adsorbent takes.
         scales, exchange = self._scales, self._adsorbent / (self._volume + self._flow / alpha)
         leverage = max(exchange * scales.loading / scales.concentration, 1)
-        precision = _SITE_ERROR * self.leeway * self._tolerance * scales.loading / leverage
+        precision = (
+            _SITE_ERROR * self.tolerance_factor * self._tolerance * scales.loading / leverage
+        )
         foreseen: Floats | float = 0.0
         for iteration in range(_NEWTON_ITERATIONS):
-            linear = linearise_step(
-                self._kinetics, self._sample(c), q, q_base, alpha, exchange, scales, precision
+            linear = self._uptake.linearise(
+                self._sample(c), q, q_base, alpha, exchange, scales, precision
             )
             if self._sum(linear is None) or linear is None:
                 return None
@@ -132,22 +93,21 @@ class SorptionStep:
                 crossing = excess - foreseen  # of nodes that have passed a bound since the solve
                 misfit += self._c_weights @ crossing**2
                 misfit += math.inf if abs(crossing).max(initial=0) > self._slack else 0
-                if self._sum(misfit) <= (_NEWTON_ERROR * self.leeway) ** 2 and self._is_contained(
-                    excess
-                ):
-                    left = base[-1] + self._sum(system.outflow @ c) / alpha
-                    return np.concatenate([c, q, [left]])
-            uptake = self._spread(system.adsorbent * (tangent - q_base))
+                is_solved = self._sum(misfit) <= (_NEWTON_ERROR * self.tolerance_factor) ** 2
+                if is_solved and self._is_contained(excess):
+                    left = view(base, "left") + self._sum(system.outflow @ c) / alpha
+                    return self.layout.pack(concentration=c, loading=q, left=left)
+            taken = self._spread(system.adsorbent * (tangent - q_base))
             residual = self.feed * system.inflow - self._transport(c)
-            residual -= alpha * (self._storage(c - c_base) + uptake)
-            strays = None
+            residual -= alpha * (self._storage(c - c_base) + taken)
+            violations = None
             if self._sum(bool(np.any(excess))):
-                residual -= self._smoothing[1](self._strength * excess)
-                strays = self._strength * (excess != 0)
-            change = self._solve(alpha, slope, strays, residual)
+                residual -= self._diffusion[1](self._strength * excess)
+                violations = self._strength * (excess != 0)
+            change = self._solve(alpha, slope, violations, residual)
             if change is None:
                 return None
-            foreseen = 0.0 if strays is None else excess + (strays > 0) * change
+            foreseen = 0.0 if violations is None else excess + (violations > 0) * change
             c, q = c + change, tangent + slope * self._sample(change)
         return None
 
@@ -160,12 +120,14 @@ class SorptionStep:
         return float(self._sum(values.sum()))
 
     def _excess(self, c: Floats) -> Floats:
-        return c - np.clip(c, *self._bounds) if self.system.smoothing else np.zeros(len(c))
+        return (
+            c - np.clip(c, *self._bounds) if self.system.artificial_diffusion else np.zeros(len(c))
+        )
 
     def _is_contained(self, excess: Floats) -> bool:
-        """Is the smoothing strong enough? Either way, suit it to the strays."""
+        """Is the artificial diffusion strong enough? Either way, suit it to the excess."""
         worst = abs(excess).max(initial=0)
-        if self._sum(worst > self._slack) and self._strength < _STRONGEST_SMOOTHING:
+        if self._sum(worst > self._slack) and self._strength < _STRONGEST_DIFFUSION:
             self._strength *= 4
             return False
         if self._strength > 1 and not self._sum(worst > self._slack / 4):
@@ -173,31 +135,31 @@ class SorptionStep:
         return True
 
     @cached_property
-    def _smoothing(self) -> tuple[PETSc.Mat, LinearMap]:
-        assert self.system.smoothing
-        laplacian = self.system.smoothing()
+    def _diffusion(self) -> tuple[PETSc.Mat, LinearMap]:
+        assert self.system.artificial_diffusion
+        laplacian = self.system.artificial_diffusion()
         return laplacian, product(laplacian)
 
     def _solve(
-        self, alpha: float, slope: Floats, strays: np.ndarray | None, residual: Floats
+        self, alpha: float, slope: Floats, violations: np.ndarray | None, residual: Floats
     ) -> Floats | None:
         sink = alpha * slope * self.system.adsorbent
 
         def jacobian(x: Floats) -> Floats:
             y = alpha * self._storage(x) + self._transport(x) + self._spread(sink * self._sample(x))
-            return y if strays is None else y + self._smoothing[1](strays * x)
+            return y if violations is None else y + self._diffusion[1](violations * x)
 
         # An error in c is one in q too, and a large one where the isotherm is steep.
         weights = self._c_weights
         if self._patience:
             weights = weights + abs(self._spread(self._q_weights * np.minimum(slope, 1e150) ** 2))
-        weights = weights / (_LINEAR_ERROR * self.leeway) ** 2
+        weights = weights / (_LINEAR_ERROR * self.tolerance_factor) ** 2
         # In a mean over many nodes, a few could drift far from step to step.
-        largest = _NODE_ERROR * self.leeway * self._tolerance * self._scales.concentration
+        largest = _NODE_ERROR * self.tolerance_factor * self._tolerance * self._scales.concentration
         fresh = self._wasted >= self._patience or not 0.05 < alpha / self._factored_alpha < 20
         while True:
             if fresh:
-                self._factorise(alpha, sink, strays)
+                self._factorise(alpha, sink, violations)
             if fresh and not self.system.coarse:
                 self.solves += 1
                 return self._precondition(residual)
@@ -223,7 +185,7 @@ class SorptionStep:
         assert self._inverse is not None
         return self._inverse(residual / self._unit)
 
-    def _factorise(self, alpha: float, sink: Floats, strays: Floats | None) -> None:
+    def _factorise(self, alpha: float, sink: Floats, violations: Floats | None) -> None:
         system, subset = self.system, PETSc.Mat.Structure.SUBSET
         system.sampling.copy(self._weighted, PETSc.Mat.Structure.SAME)
         self._weighted.diagonalScale(L=PETSc.Vec().createWithArray(sink, comm=self._comm))
@@ -232,15 +194,15 @@ class SorptionStep:
             self._jacobian = system.transport.duplicate()
         jacobian = self._jacobian
         jacobian.zeroEntries()
-        if strays is not None:
-            jacobian.axpy(1, self._smoothing[0], subset)
-            jacobian.diagonalScale(R=PETSc.Vec().createWithArray(strays, comm=self._comm))
+        if violations is not None:
+            jacobian.axpy(1, self._diffusion[0], subset)
+            jacobian.diagonalScale(R=PETSc.Vec().createWithArray(violations, comm=self._comm))
         jacobian.axpy(1, system.transport, PETSc.Mat.Structure.SAME)
         jacobian.axpy(alpha, system.storage, subset)
         jacobian.axpy(1, self._coupling, subset)
         self._unit = normalise(jacobian)
         if self._inverse is None:
-            self._inverse = Inverse(jacobian, False, system.coarse, bulky=True)
+            self._inverse = Inverse(jacobian, False, system.coarse, nested_dissection=True)
         else:
             self._inverse.refresh()
         self._factored_alpha, self._wasted, self._expected = alpha, 0, 1

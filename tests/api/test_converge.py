@@ -11,7 +11,7 @@ import pytest
 
 import packsorb
 from packsorb.cases.studies.refinement import refine
-from packsorb.cases.transient.spatial_run import time_tolerance
+from packsorb.cases.transient.spatial import time_tolerance
 
 EXAMPLES = Path(__file__).parents[2] / "cases" / "examples"
 TIMES = np.arange(0, 2001, 100.0)

@@ -7,8 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from packsorb.base import table
-from packsorb.base.errors import InputError
+from packsorb.base import InputError, table
 from packsorb.base.table import parse_table, read_table
 
 

@@ -6,7 +6,7 @@ import pytest
 import pyvista
 
 from packsorb.api.cells import solve_cell
-from packsorb.base.errors import InputError
+from packsorb.base import InputError
 
 BOX = "# box 1 1 1\nx y z radius\n0.02 0.97 0.05 0.4\n0.5 0.45 0.6 0.3\n"
 

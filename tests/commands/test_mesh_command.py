@@ -8,10 +8,10 @@ import pytest
 import pyvista
 
 import packsorb
-from packsorb.api.mesh_folder import shape_qualities
-from packsorb.base.errors import ComputationError
+from packsorb.base import ComputationError
 from packsorb.geometry.formats.mesh_files import read_mesh
 from packsorb.geometry.meshes.mesh import Boundary, Mesh
+from packsorb.geometry.meshes.quality import shape_qualities
 from packsorb.report import mesh_pictures
 from packsorb.report.scenes import Picture
 

@@ -7,13 +7,14 @@ from mpi4py import MPI
 
 import numpy as np
 
-from packsorb.base.arrays import Floats
-from packsorb.cases.definition.reader import case_value, load_case
+from packsorb.base import Floats
+from packsorb.cases.definition.dotted import case_value
+from packsorb.cases.definition.reader import load_case
 from packsorb.cases.models.averaged import averaged_model
 from packsorb.cases.runs.description import dimensionless_numbers
-from packsorb.cases.setup.bed_facts import describe_bed
+from packsorb.cases.setup.describe_bed import describe_bed
 from packsorb.cases.studies.extrapolation import largest
-from packsorb.cases.studies.refinement import Estimate
+from packsorb.cases.studies.refinement import ExtrapolatedValue
 from packsorb.cases.studies.reproduction import paper
 from packsorb.cases.studies.reproduction.study import Study
 from packsorb.cases.transient.result import Result
@@ -136,7 +137,7 @@ def corrected(study: Study, run: Result) -> Floats:
     return run.outlet_flux_mean - study.mesh_bias(run)
 
 
-def corrected_estimate(study: Study, across: int) -> Estimate:
+def corrected_estimate(study: Study, across: int) -> ExtrapolatedValue:
     return study.cubic_refined[across].estimate(lambda run: corrected(study, run))
 
 

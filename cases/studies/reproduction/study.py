@@ -6,7 +6,7 @@ from functools import partial
 
 from mpi4py import MPI
 
-from packsorb.base.arrays import Floats
+from packsorb.base import Floats
 from packsorb.cases.definition.reader import load_case
 from packsorb.cases.definition.schema import Case
 from packsorb.cases.studies.refinement import Convergence, refine

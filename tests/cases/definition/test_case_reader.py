@@ -8,16 +8,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from packsorb.base.errors import InputError
+from packsorb.base import InputError
 from packsorb.base.keys import rules_of
 from packsorb.base.units import to_si
+from packsorb.cases.definition.dotted import case_value
 from packsorb.cases.definition.plausibility import case_warnings
 from packsorb.cases.definition.reader import (
     MAX_CASE_BYTES,
     builtin_names,
     builtin_text,
     case_to_toml,
-    case_value,
     load_case,
 )
 from packsorb.cases.definition.schema import PACKINGS, section_types
@@ -29,7 +29,9 @@ KEYS = sorted(
     | {
         f"{section}.{name}"
         for kind in PACKINGS
-        for section, section_type in section_types(kind).items()
+        for section, section_type in section_types(
+            {"packing.kind": kind, "adsorbent.rate_law": "sips"}
+        ).items()
         for name in rules_of(section_type)
     }
 )

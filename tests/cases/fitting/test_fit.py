@@ -12,14 +12,16 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import packsorb
-from packsorb.base.errors import InputError
-from packsorb.cases.definition.reader import case_value, load_case
+from packsorb.base import InputError
+from packsorb.cases.definition.dotted import case_value
+from packsorb.cases.definition.reader import load_case
 from packsorb.cases.examples.lab_column import TRUE_VALUES, write_example
+from packsorb.cases.fitting.coordinates import Coordinates
 from packsorb.cases.fitting.fit import fit_case
-from packsorb.homogenization.fitting.least_squares import Coordinates, slopes
+from packsorb.homogenization.fitting.least_squares import slopes
 from packsorb.homogenization.fitting.profiles import walk
 from packsorb.output.fit_files import PRODUCTS, fit_json, fit_text
-from packsorb.solvers.sorption.kinetics import Sips
+from packsorb.solvers.sorption.sips import Sips
 
 CAPACITY, ADSORPTION, DESORPTION = RATE_LAW = list(TRUE_VALUES)
 FAR_OFF = {CAPACITY: 3e3, ADSORPTION: 1e-9, DESORPTION: 50.0}

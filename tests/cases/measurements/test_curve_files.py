@@ -9,7 +9,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from packsorb.base.errors import InputError
+from packsorb.base import InputError
 from packsorb.cases.definition.reader import load_case
 from packsorb.cases.measurements.curve_files import CurveOptions, read_curve
 

@@ -17,7 +17,7 @@ import pytest
 
 import packsorb
 from packsorb.cases.definition.reader import case_to_toml
-from packsorb.cases.setup.bed_facts import describe_bed
+from packsorb.cases.setup.describe_bed import describe_bed
 from packsorb.cases.transient.checkpoints import Checkpoints
 from packsorb.geometry.meshes.mesh import Mesh
 

@@ -6,7 +6,7 @@ import gmsh
 import numpy as np
 import pytest
 
-from packsorb.base.errors import InputError
+from packsorb.base import InputError
 from packsorb.geometry.formats import mesh_files
 from packsorb.geometry.formats.mesh_files import read_mesh
 from packsorb.geometry.formats.msh import read_msh

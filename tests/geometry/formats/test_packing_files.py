@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 
-from packsorb.base.errors import InputError
+from packsorb.base import InputError
 from packsorb.base.limits import MAX_SPHERES
 from packsorb.cases.definition.reader import load_case
 from packsorb.cases.setup.bed import build_packing

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from packsorb import load_case
-from packsorb.cases.models.pore import has_layer, mesh_sizes
-from packsorb.cases.setup.bed_facts import describe_bed
+from packsorb.cases.setup.describe_bed import describe_bed
+from packsorb.cases.setup.meshing import mesh_options
 from packsorb.geometry.meshes.layers import add_layer
 from packsorb.geometry.meshes.mesh import Boundary, outer_faces
 from packsorb.geometry.meshes.mesh_size import estimate_cells
@@ -65,8 +65,12 @@ def bed_of(name, **overrides):
 )
 def test_regular_packings_take_a_layer(name, refinement, degree, use_symmetry):
     case, bed = bed_of(name, run__refinement=refinement)
-    mesh = check_layer(bed.packing, mesh_sizes(case), degree, use_symmetry)
-    estimate = estimate_cells(bed.packing, mesh_sizes(case), use_symmetry, layer=True)
+    mesh = check_layer(
+        bed.packing, bed.sizes.refined(mesh_options(case, bed).refinement), degree, use_symmetry
+    )
+    estimate = estimate_cells(
+        bed.packing, bed.sizes.refined(mesh_options(case, bed).refinement), use_symmetry, layer=True
+    )
     assert estimate == pytest.approx(len(mesh.cells), rel=0.3)
 
 
@@ -90,4 +94,4 @@ def test_a_random_bed_of_unequal_spheres_takes_a_layer(shape, refinement):
 )
 def test_only_a_fast_flow_gets_a_layer_unasked(diffusivity, setting, expected):
     settings = {"fluid__diffusivity": diffusivity, "run__boundary_layers": setting}
-    assert has_layer(*bed_of("layered-10", **settings)) == expected
+    assert mesh_options(*bed_of("layered-10", **settings)).layer == expected

@@ -3,8 +3,8 @@
 import pytest
 
 from packsorb.cases.definition.reader import load_case
-from packsorb.cases.models.pore import mesh_sizes
 from packsorb.cases.setup.bed import build_packing
+from packsorb.geometry.beds.sphere_bed import SphereBed
 from packsorb.geometry.meshes.layers import add_layer
 from packsorb.geometry.meshes.mesh import Boundary
 from packsorb.geometry.meshes.mesh_size import estimate_cells
@@ -15,7 +15,7 @@ from packsorb.geometry.packings.column import Column
 from packsorb.geometry.packings.gaps import open_contacts
 from packsorb.geometry.packings.random_beds import random_packing
 
-SIZES = mesh_sizes(load_case("layered-10", {"packing.kind": "random"}))
+SIZES = SphereBed.sizes
 # A column of about 60 spheres of unit radius, and their size spread.
 BEDS = [
     (Column("cylinder", 18, 3), 0),

@@ -2,6 +2,8 @@
 
 import math
 
+from mpi4py import MPI
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,8 +11,8 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 
 from packsorb import InputError, load_case
-from packsorb.cases.models.pore import mesh_sizes
 from packsorb.cases.setup.bed import build_packing
+from packsorb.cases.setup.describe_bed import describe_bed
 from packsorb.geometry.meshes.mesh import Boundary, Mesh, outer_faces, shape_element
 from packsorb.geometry.meshes.meshing import mesh_packing
 from packsorb.geometry.meshes.quality import cell_volumes, jacobian_bounds
@@ -50,7 +52,7 @@ def test_the_studys_columns_mesh(name, particles, porosity):
     packing = build_packing(case)
     assert packing.particles == particles
     assert packing.porosity == pytest.approx(porosity, abs=6e-5)
-    assert_sound(packing, mesh_packing(packing, mesh_sizes(case), 3, True))
+    assert_sound(packing, mesh_packing(packing, describe_bed(case, MPI.COMM_SELF).sizes, 3, True))
 
 
 @settings(max_examples=10)
@@ -67,7 +69,9 @@ def test_any_layered_packing_meshes(per_layer, layers, fill, clearance):
 @given(st.integers(1, 3), st.floats(1, 3.9), st.floats(0.48, 0.97), st.booleans())
 def test_any_cubic_array_meshes(across, cells_long, porosity, symmetric):
     packing = cubic_packing(Column("square", cells_long / across, 0.5), across, porosity)
-    mesh = mesh_packing(packing, mesh_sizes(load_case("cubic-12")), 3, symmetric)
+    mesh = mesh_packing(
+        packing, describe_bed(load_case("cubic-12"), MPI.COMM_SELF).sizes, 3, symmetric
+    )
     assert_sound(packing, mesh)
     if not symmetric:
         assert len(np.unique(mesh.tags[mesh.tags >= Boundary.GRAIN])) == packing.particles

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
-from packsorb.base.errors import InputError
+from packsorb.base import InputError
 from packsorb.cases.definition.reader import load_case
 from packsorb.cases.setup.bed import build_packing
 from packsorb.geometry.packings import random_beds

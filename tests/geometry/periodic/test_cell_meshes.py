@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from packsorb.base.errors import InputError
+from packsorb.base import InputError
 from packsorb.geometry.meshes.mesh import Boundary, shape_element
 from packsorb.geometry.meshes.quality import cell_volumes, jacobian_bounds
 from packsorb.geometry.periodic.cells import (

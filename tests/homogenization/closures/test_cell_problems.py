@@ -8,7 +8,7 @@ from mpi4py import MPI
 import numpy as np
 import pytest
 
-from packsorb.base.errors import ComputationError, InputError
+from packsorb.base import ComputationError, InputError
 from packsorb.geometry.meshes.mesh import Boundary, Mesh, outer_faces
 from packsorb.geometry.periodic.cells import LATTICES, box_cell, lattice_cell, lowest_porosity
 from packsorb.geometry.periodic.shells import CellMesh, Spacing, mesh_cell
@@ -168,7 +168,7 @@ def test_the_error_of_d_falls_at_the_order_of_the_elements():
 def test_the_looser_solver_of_large_meshes_gives_the_same_k(monkeypatch):
     meshed = mesh_cell(box_cell(1, [[0, 0, 0], [0.45, 0.5, 0.55]], [0.5, 0.3]), Spacing(0.9, 0.9))
     tight = CellProblems(meshed, COMM).flow(3, [0, 1, 2]).permeability
-    monkeypatch.setattr(cell_problems, "_BULKY", 0)
+    monkeypatch.setattr(cell_problems, "_LARGE", 0)
     loose = CellProblems(meshed, COMM).flow(3, [0, 1, 2]).permeability
     assert loose == pytest.approx(tight, abs=1e-5 * tight.max())
 

@@ -11,8 +11,8 @@ from scipy.integrate import simpson
 
 import packsorb
 from packsorb.homogenization.columns.column_1d import Column1D, solve_1d, solve_on_grid
-from packsorb.solvers.sorption.kinetics import Sips
-from packsorb.solvers.stepping.history import ADSORBED, LEFT, OUTLET_FLUX
+from packsorb.solvers.sorption.sips import Sips
+from packsorb.solvers.sorption.surface import SurfaceUptake
 from packsorb.solvers.stepping.operation import Operation, round_down
 
 VALUES = tomllib.loads((Path(__file__).parents[2] / "data/independent-values.toml").read_text())
@@ -31,10 +31,10 @@ def test_it_agrees_with_collocation(row):
 
 def test_a_linear_isotherm_gives_the_exact_variance():
     """σ² = (t₀(1 + K))² (2/Pe − 2(1 − e^−Pe)/Pe²) + 2 t₀ K/k_de, with t₀ = L/u."""
-    column, kinetics = Column1D(1.0, 1.0, 0.5, 0.5, 1.0, 0.05), Sips(1e8, 6e-8, 2.0)
-    history = solve_1d(column, kinetics, Operation(((0, 1.0),), 0.1, 60.0), tolerance=1e-6).history
+    column, uptake = Column1D(1.0, 1.0, 0.5, 0.5, 1.0, 0.05), SurfaceUptake(Sips(1e8, 6e-8, 2.0))
+    history = solve_1d(column, uptake, Operation(((0, 1.0),), 0.1, 60.0), tolerance=1e-6).history
     times = np.linspace(0, 60, 3001)
-    missing = 1 - history.at(times, OUTLET_FLUX) / 0.5
+    missing = 1 - history.at(times, "outlet_flux") / 0.5
     mean = simpson(missing, x=times)
     assert mean == pytest.approx(4, rel=1e-6)
     variance = 16 * (2 / 20 - 2 / 400) + 3
@@ -42,20 +42,24 @@ def test_a_linear_isotherm_gives_the_exact_variance():
 
 
 def test_irreversible_adsorption_gives_bohart_and_adams():
-    column, kinetics = Column1D(1.0, 1.0, 0.5, 50.0, 1.0, 0.0), Sips(1.0, 0.08, 0.0)
-    history = solve_1d(column, kinetics, Operation(((0, 1.0),), 10.0, 250.0)).history
+    column, uptake = Column1D(1.0, 1.0, 0.5, 50.0, 1.0, 0.0), SurfaceUptake(Sips(1.0, 0.08, 0.0))
+    history = solve_1d(column, uptake, Operation(((0, 1.0),), 10.0, 250.0)).history
     times = np.arange(10, 251, 10.0)
     growth = np.exp(0.08 * (times - 1))
-    assert history.at(times, OUTLET_FLUX) / 0.5 == pytest.approx(
+    assert history.at(times, "outlet_flux") / 0.5 == pytest.approx(
         growth / (growth + np.exp(8) - 1), abs=5e-5
     )
 
 
 def test_the_error_in_time_follows_the_tolerance():
-    problem = Column1D(1, 1, 0.5, 20, 1, 0.1), Sips(1, 1, 1), Operation(((0, 1.0),), 1.0, 60.0)
+    problem = (
+        Column1D(1, 1, 0.5, 20, 1, 0.1),
+        SurfaceUptake(Sips(1, 1, 1)),
+        Operation(((0, 1.0),), 1.0, 60.0),
+    )
     times = np.arange(61.0)
     *curves, exact = (
-        solve_on_grid(*problem, 16, tolerance).at(times, OUTLET_FLUX) / 0.5
+        solve_on_grid(*problem, 16, tolerance).at(times, "outlet_flux") / 0.5
         for tolerance in (1e-4, 1e-6, 1e-9)
     )
     assert 1e-6 < abs(curves[0] - exact).max() < 1e-3
@@ -67,7 +71,11 @@ def test_newton_does_not_cycle_at_a_square_root():
     column = Column1D(0.163, 1, 0.52, 513.0, 3.25e-3, 5e-5)
     operation = Operation(((0, 5.4),), 20.0, 3000.0)
     assert (
-        len(solve_on_grid(column, Sips(4.975, 4.72e-4, 4.31e-2, 0.5), operation, 8, 1e-4).times)
+        len(
+            solve_on_grid(
+                column, SurfaceUptake(Sips(4.975, 4.72e-4, 4.31e-2, 0.5)), operation, 8, 1e-4
+            ).times
+        )
         < 600
     )
 
@@ -75,11 +83,14 @@ def test_newton_does_not_cycle_at_a_square_root():
 @settings(max_examples=12)
 @given(st.floats(0.3, 2.5), st.floats(0.5, 2.5), st.floats(-2, 1), st.floats(-2, 0))
 def test_any_orders_fill_the_column_exactly(m, n, affinity, dispersion):
-    column, kinetics = Column1D(1, 1, 0.4, 10, 1, 10**dispersion), Sips(1, 1, 10**-affinity, m, n)
-    history = solve_on_grid(column, kinetics, Operation(((0, 2.0),), 1.0), 32, 1e-4)
-    held = column.inventory.holdup(2, kinetics.equilibrium(2))
+    column, uptake = (
+        Column1D(1, 1, 0.4, 10, 1, 10**dispersion),
+        SurfaceUptake(Sips(1, 1, 10**-affinity, m, n)),
+    )
+    history = solve_on_grid(column, uptake, Operation(((0, 2.0),), 1.0), 32, 1e-4)
+    held = column.inventory.holdup(2, uptake.equilibrium(2))
     assert history.settled
-    assert 0.8 * history.times[-1] - history.rows[-1][LEFT] == pytest.approx(held, rel=3e-4)
+    assert 0.8 * history.times[-1] - history.latest("left") == pytest.approx(held, rel=3e-4)
 
 
 def test_a_purge_returns_all_that_was_loaded():
@@ -90,9 +101,9 @@ def test_a_purge_returns_all_that_was_loaded():
 
 
 def test_a_column_that_starts_in_equilibrium_stays_there():
-    column, kinetics = Column1D(1, 1, 0.5, 20, 1, 0.1), Sips(1, 1, 1)
-    history = solve_1d(column, kinetics, Operation(((0, 1.0),), 1.0, 50.0, 1.0, 0.5)).history
-    assert history.at(np.arange(50.0), ADSORBED) == pytest.approx(10, rel=1e-9)
+    column, uptake = Column1D(1, 1, 0.5, 20, 1, 0.1), SurfaceUptake(Sips(1, 1, 1))
+    history = solve_1d(column, uptake, Operation(((0, 1.0),), 1.0, 50.0, 1.0, 0.5)).history
+    assert history.at(np.arange(50.0), "adsorbed") == pytest.approx(10, rel=1e-9)
 
 
 def test_the_darcy_velocity_needs_a_pressure_drop():

@@ -21,7 +21,9 @@ from packsorb.solvers.algebra.linear import product
 from packsorb.solvers.equations import stokes, transport
 from packsorb.solvers.fem.assembly import integral, vector
 from packsorb.solvers.fem.domain import as_function, distribute
-from packsorb.solvers.sorption.kinetics import Scales, Sips
+from packsorb.solvers.sorption.law import Scales
+from packsorb.solvers.sorption.sips import Sips
+from packsorb.solvers.sorption.surface import SurfaceUptake
 from packsorb.solvers.stepping.bdf import derivative_weights
 from packsorb.solvers.stepping.sorption_step import SorptionStep
 
@@ -87,12 +89,12 @@ def pore_system(domain):
     velocity = interpolated(stokes.flow_spaces(domain)[0], exact_flow(domain)[0])
     sites = transport.grain_sites(domain, np.array([MASS_PER_AREA]))
     system, _ = transport.discretise_pores(space, domain, velocity, 1, DIFFUSIVITY, sites, True)
-    return space, sites, replace(system, smoothing=None)
+    return space, sites, replace(system, artificial_diffusion=None)
 
 
 def coupled_errors(domain):
     """One implicit step, whose sources and past are made to give c and q."""
-    kinetics, alpha = Sips(3.0, 0.8, 0.5, m=0.5, n=1.5), 2.0
+    uptake, alpha = SurfaceUptake(Sips(3.0, 0.8, 0.5, m=0.5, n=1.5)), 2.0
 
     def exact(x, y, z, library):
         c = 1.5 + library.sin(1.3 * x) * library.cos(y**2 + z**2)
@@ -112,10 +114,11 @@ def coupled_errors(domain):
     system.inflow[:] = domain.copies * sum(map(vector, sources))
     places = positions(domain.shapes, sites.cells, sites.points).reshape(-1, 3)
     _, q, q_rate = exact(*places.T, np)
-    step = SorptionStep(system, kinetics, Scales(1, 1), (0, 3), 1e-9)
+    step = SorptionStep(system, uptake, Scales(1, 1), (0, 3), 1e-9)
     step.feed = 1
-    base = np.concatenate([0 * system.inflow, q - q_rate / alpha, [0]])
-    found_c, found_q = step.split(step(alpha, base, np.ones(len(base))))
+    base = step.layout.pack(concentration=0, loading=q - q_rate / alpha, left=0)
+    found = step(alpha, base, np.ones(len(base)))
+    found_c, found_q = (step.layout.view(found, name) for name in ("concentration", "loading"))
     miss = as_function(space, found_c) - c
     q_error = math.sqrt(np.average((found_q - q) ** 2, weights=system.adsorbent))
     return norm(domain, miss), norm(domain, ufl.grad(miss)), q_error
@@ -132,7 +135,7 @@ def test_bulk_and_surface_converge_at_the_orders_of_p2():
 def test_uneven_time_steps_converge_at_their_order(order):
     """q = 1 + sin(t)/2 and the c that drives it are uniform, so all error is that of time."""
     _, _, system = pore_system(domain_at(1.0))
-    step = SorptionStep(system, Sips(3.0, 1.0, 2.0), Scales(1, 1), (0, 9), 1e-12)
+    step = SorptionStep(system, SurfaceUptake(Sips(3.0, 1.0, 2.0)), Scales(1, 1), (0, 9), 1e-12)
     step.feed = 1
     carried = product(system.transport)(np.ones(len(system.volumes)))
     stored = product(system.storage)(np.ones(len(system.volumes)))

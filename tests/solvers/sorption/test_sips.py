@@ -5,7 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from packsorb.solvers.sorption.kinetics import Scales, Sips, linearise_step
+from packsorb.solvers.sorption.law import RateLaw, Scales
+from packsorb.solvers.sorption.sips import Sips
+from packsorb.solvers.sorption.surface import SurfaceUptake
 
 ORDERS = st.one_of(st.just(1.0), st.floats(0.2, 3))
 RATES = st.floats(-4, 3).map(lambda power: 10**power)
@@ -38,9 +40,8 @@ def test_the_papers_equilibrium_loading():
 
 @given(LAWS, RATES, RATES, st.sampled_from([0, 0.3]))
 def test_the_implicit_step_is_solved_from_any_guess(law, alpha, exchange, film):
-    law = Sips(law.capacity, law.adsorption_rate, law.desorption_rate, law.m, law.n, film)
     base = Q[::-1]
-    found, _, slope = linearise_step(law, C, Q, base, alpha, exchange, SCALES, 1e-10)
+    found, _, slope = SurfaceUptake(law, film).linearise(C, Q, base, alpha, exchange, SCALES, 1e-10)
 
     def excess(q):
         surface = C - exchange * (q - Q) - film * alpha * (q - base)
@@ -48,3 +49,13 @@ def test_the_implicit_step_is_solved_from_any_guess(law, alpha, exchange, film):
 
     assert np.all(excess(found - 1e-9) < 0) and np.all(excess(found + 1e-9) > 0)
     assert slope.min() >= 0
+
+
+@given(LAWS.filter(lambda law: law.is_reversible), st.floats(0.01, 1.99))
+def test_concentration_inverts_the_isotherm(law, q):
+    assert law.equilibrium(law.concentration(q)) == pytest.approx(q)
+
+
+@given(st.builds(Sips, st.just(2.0), *2 * [st.floats(0.1, 10)], *2 * [st.floats(0.5, 2)]))
+def test_its_traits_are_those_that_any_rate_law_has(law):
+    assert law.traits(0.7) == pytest.approx(RateLaw.traits(law, 0.7), abs=1e-6)

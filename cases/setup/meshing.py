@@ -1,0 +1,111 @@
+"""From a case to the mesh of its pores, and to what follows from that mesh alone."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from packsorb.base import Floats, fail_together, log, on_root
+from packsorb.cases.definition.schema import Case
+from packsorb.cases.setup.bed import column_of, inlet_velocity
+from packsorb.cases.setup.cache import cached, cached_value
+from packsorb.cases.setup.resources import plan_run
+from packsorb.cases.setup.storage import load_keyed, load_mesh, save_keyed, save_mesh
+from packsorb.geometry.beds.bed import Bed, MeshOptions
+from packsorb.geometry.meshes.mesh import Mesh
+from packsorb.geometry.packings.random_beds import expected_count
+from packsorb.solvers.equations import stokes
+from packsorb.solvers.equations.conduction import conductance
+from packsorb.solvers.fem.domain import Domain, as_function, distribute, owned
+
+_REFINEMENT = {"coarse": 0.7, "standard": 1.0, "fine": 1.5}
+_QUICK_TO_POUR, _FEWEST_CELLS_A_SPHERE = 3000, 300
+_LAYER_PECLET = 100.0  # of a particle
+
+
+def refinement_of(case: Case) -> float:
+    """What divides the standard sizes of a mesh."""
+    return _REFINEMENT[case.run.resolution] * case.run.refinement
+
+
+def mesh_options(case: Case, bed: Bed) -> MeshOptions:
+    run, speed = case.run, inlet_velocity(case, bed.column.area) / bed.porosity
+    is_fast = speed * bed.particle_diameter / case.fluid.diffusivity > _LAYER_PECLET
+    layer = bed.is_refinable and {"auto": is_fast, "always": True}.get(run.boundary_layers, False)
+    return MeshOptions(refinement_of(case), run.geometry_order, run.symmetry == "auto", layer)
+
+
+def check_before_pouring(case: Case, comm: MPI.Intracomm) -> None:
+    """Refuse a random bed that is far too large, since even pouring it would take minutes."""
+    if (packing := case.packing).kind == "random":
+        column = column_of(case.column)
+        count = packing.count or expected_count(
+            column, packing.particle_radius, packing.size_spread
+        )
+        if count > _QUICK_TO_POUR:
+            plan_run(case, column, int(count * _FEWEST_CELLS_A_SPHERE), 1, comm)
+
+
+def check_memory(case: Case, bed: Bed, options: MeshOptions, comm: MPI.Intracomm) -> None:
+    """Refuse, before meshing, a run that cannot fit."""
+    if cells := on_root(comm, lambda: bed.estimate_cells(options)):
+        plan_run(case, bed.column, cells, bed.copies(options), comm)
+
+
+def mesh_pores(bed: Bed, options: MeshOptions, comm: MPI.Intracomm) -> Mesh | None:
+    """The mesh, on rank 0. The cache keeps it without its layer, which is quick to add."""
+    with fail_together(comm):
+        if comm.rank != 0:
+            return None
+        if not bed.is_refinable:
+            return bed.mesh(options)
+        mesh = cached(
+            "mesh",
+            (bed.fingerprint, replace(options, layer=False)),
+            lambda: bed.mesh(options),
+            lambda folder, made: save_mesh(folder / "mesh.npz", made),
+            lambda folder: load_mesh(folder / "mesh.npz"),
+            MPI.COMM_SELF,
+        )
+        return bed.with_layer(mesh) if options.layer else mesh
+
+
+def bed_diffusivity_ratio(case: Case, bed: Bed, comm: MPI.Intracomm) -> float:
+    """d from steady diffusion through the meshed bed, its clear ends included."""
+    options = replace(mesh_options(case, bed), layer=False)
+
+    def compute() -> float:
+        check_memory(case, bed, options, comm)
+        flux = conductance(distribute(mesh_pores(bed, options, comm), comm))
+        return flux * bed.column.length / (bed.porosity * bed.column.area)
+
+    return cached_value("bed", (bed.fingerprint, options), compute, comm)
+
+
+def cached_flow(domain: Domain, *arguments: Any) -> stokes.Flow:
+    """``solve_flow``, kept under all its arguments. It is scaled, so any fluid can reuse it."""
+    spaces = dict(zip(("velocity", "pressure"), stokes.flow_spaces(domain), strict=True))
+    keys = {name: domain.node_keys(space) for name, space in spaces.items()}
+
+    def compute() -> tuple[dict[str, Floats], int]:
+        flow = stokes.solve_flow(domain, *arguments)
+        values = {
+            name: getattr(flow, name).x.array.reshape(-1, space.dofmap.bs)[: owned(space)]
+            for name, space in spaces.items()
+        }
+        return values, flow.iterations
+
+    def save(folder: Path, found: tuple[dict[str, Floats], int]) -> None:
+        for name, values in found[0].items():
+            save_keyed(folder, name, domain.comm.rank, keys[name], values)
+
+    def load(folder: Path) -> tuple[dict[str, Floats], int]:
+        values = {name: load_keyed(folder, name, keys[name]) for name in spaces}
+        log.info("  the flow of an earlier run on this mesh serves again")
+        return values, 0
+
+    key = domain.fingerprint, arguments
+    values, iterations = cached("flow", key, compute, save, load, domain.comm)
+    velocity, pressure = (as_function(spaces[name], values[name]) for name in spaces)
+    return stokes.Flow(velocity, pressure, iterations)

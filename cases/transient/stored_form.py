@@ -1,0 +1,89 @@
+"""Format 1 of a run's state. The names in quotes are the format's, and never change."""
+
+from typing import Any
+
+import numpy as np
+
+from packsorb.base import Floats
+from packsorb.cases.transient.problem import SpatialProblem
+from packsorb.solvers.stepping.bdf import Bdf
+from packsorb.solvers.stepping.history import History
+from packsorb.solvers.stepping.integration import IntegrationState
+from packsorb.solvers.stepping.layout import Block, StateLayout
+
+# For each group of state.json, its keys and the attributes that they stand for.
+_NUMBERS = {
+    "march": {
+        "feed_number": "feed_number",
+        "end_time": "end_time",
+        "solves": "solves",
+        "factorisations": "factorisations",
+    },
+    "stepper": {
+        "step": "step",
+        "times": "times",
+        "order": "order",
+        "steps_at_order": "steps_at_order",
+    },
+    "history": {
+        "times": "times",
+        "orders": "orders",
+        "lowest": "lowest",
+        "highest": "highest",
+        "settled": "settled",
+    },
+}
+# Those of history.npy, where state.json does not list them.
+_COLUMNS = dict.fromkeys(("outlet_flux", "dissolved", "adsorbed", "left", "outlet_area_mean"), ())
+_PROFILES = {"sections": (46,), "line": (41,)}
+
+
+class StoredForm:
+    """What the ranks share out is stored by keys: its place's, plus the number of its field."""
+
+    def __init__(self, problem: SpatialProblem) -> None:
+        domain, self._layout = problem.domain, problem.system.layout
+        places = {
+            "nodes": domain.node_keys(problem.space),
+            "sites": domain.point_keys(problem.sites.cells, problem.sites.points).ravel(),
+        }
+        self._shared = [block.name for block in self._layout.blocks if block.place is None]
+        fields = [
+            (places[block.place], part)
+            for block in self._layout.blocks
+            if block.place
+            for part in self._indices(block.name).reshape(np.prod(block.shape[:-1], dtype=int), -1)
+        ]
+        self.keys = np.concatenate([keys + np.uint64(i) for i, (keys, _) in enumerate(fields)])
+        self._keyed = np.concatenate([part for _, part in fields])
+
+    def flatten(self, run: IntegrationState) -> tuple[dict[str, Any], Floats]:
+        """The entries of state.json, and a row for each of the ``keys``."""
+        parts = {"march": run, "stepper": run.stepper, "history": run.history}
+        numbers: dict[str, Any] = {
+            group: {key: getattr(parts[group], name) for key, name in names.items()}
+            for group, names in _NUMBERS.items()
+        }
+        numbers["columns"] = {block.name: block.shape for block in run.history.layout.blocks}
+        states = np.array(run.stepper.states + run.snapshots)
+        numbers |= {name: self._layout.view(states, name).tolist() for name in self._shared}
+        return numbers, states.T[self._keyed]
+
+    def restore(self, numbers: dict[str, Any], fields: Floats, rows: Floats) -> IntegrationState:
+        given = {
+            group: {name: numbers[group][key] for key, name in names.items()}
+            for group, names in _NUMBERS.items()
+        }
+        states = np.empty((fields.shape[1], self._layout.size))
+        states[:, self._keyed] = fields.T
+        for name in self._shared:
+            self._layout.view(states, name)[...] = numbers[name]
+        columns = numbers.get("columns", _COLUMNS | _PROFILES)
+        layout = StateLayout(*(Block(name, tuple(shape)) for name, shape in columns.items()))
+        count = len(numbers["stepper"]["times"])
+        stepper = Bdf(list(states[:count]), **given["stepper"])
+        history = History(layout, rows=list(rows), **given["history"])
+        return IntegrationState(stepper, history, list(states[count:]), **given["march"])
+
+    def _indices(self, name: str) -> np.ndarray:
+        return self._layout.view(np.arange(self._layout.size), name)  # type: ignore[arg-type]

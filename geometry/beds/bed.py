@@ -1,0 +1,86 @@
+"""What the models need to know of a bed, whatever its grains are and wherever it came from."""
+
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+from packsorb.base import Floats
+from packsorb.geometry.meshes.mesh import Mesh
+from packsorb.geometry.packings.column import Column
+
+
+@dataclass(frozen=True)
+class MeshOptions:
+    """``refinement`` divides the standard sizes, and ``layer`` puts thin cells on the solid."""
+
+    refinement: float
+    degree: int
+    use_symmetry: bool
+    layer: bool = False
+
+
+class Plug(NamedTuple):
+    """A bed without the clear space at its ends, and as it was before its grains were shrunk."""
+
+    start: float
+    end: float
+    porosity: float
+    true_porosity: float
+    true_diameter: float
+    mean_shrink: float = 0.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Bed:
+    """A bed that is known only by its porosity, and the base of those whose grains are known.
+
+    Units are SI. ``porosity`` and ``adsorbent_fraction`` are shares of the whole column. They do
+    not add up to 1 where grains were shrunk. ``fingerprint`` changes whenever the geometry does,
+    and ``origin`` names what can change it while the case stays the same, if anything can.
+    """
+
+    column: Column
+    porosity: float
+    adsorbent_fraction: float
+    particle_diameter: float
+    fingerprint: str
+    particles: int | None = None
+    origin: str | None = "the geometry of the bed"
+
+    #: Is the mesh our own, so that the ``MeshOptions`` act on it?
+    is_refinable: ClassVar[bool] = False
+
+    def plug(self) -> Plug:
+        return Plug(0.0, self.column.length, self.porosity, self.porosity, self.particle_diameter)
+
+    def radial_porosity(self, wall_distances: Floats) -> Floats | None:
+        return None
+
+    def spheres(self) -> dict[str, Floats] | None:
+        """The columns of grains.csv, if the grains are spheres."""
+        return None
+
+    def plane_height(self) -> float:
+        """z of the lengthwise plane that shows the grains best."""
+        return 0.0
+
+    def copies(self, options: MeshOptions) -> int:
+        """How many images of the mesh make the whole column."""
+        return 1
+
+    def estimate_cells(self, options: MeshOptions) -> int | None:
+        """None if the mesh is there already."""
+        return None
+
+    def mesh(self, options: MeshOptions) -> Mesh:
+        """The mesh of the pores, still without a layer. For rank 0 alone."""
+        raise NotImplementedError
+
+    def with_layer(self, mesh: Mesh) -> Mesh:
+        raise NotImplementedError
+
+    def volume_per_area(self) -> Floats:
+        """For each grain, the volume of adsorbent behind a unit of its meshed surface."""
+        raise NotImplementedError
+
+    def inlet_area(self) -> float:
+        return self.column.area

@@ -1,0 +1,74 @@
+"""A bed of spheres, which packsorb meshes itself."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from packsorb.base import Floats, log
+from packsorb.base.hashing import digest
+from packsorb.geometry.beds.bed import Bed, MeshOptions, Plug
+from packsorb.geometry.meshes.layers import add_layer
+from packsorb.geometry.meshes.mesh import Mesh
+from packsorb.geometry.meshes.mesh_size import estimate_cells
+from packsorb.geometry.meshes.meshing import mesh_packing
+from packsorb.geometry.meshes.tetrahedra import Sizes
+from packsorb.geometry.packings.packing import Packing
+from packsorb.geometry.packings.porosity import bed_extent, bed_porosity, radial_porosity
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SphereBed(Bed):
+    packing: Packing
+    sizes: Sizes = Sizes(contact=0.8)  # noqa: RUF009  (at the standard resolution)
+
+    is_refinable = True
+
+    @classmethod
+    def of(cls, packing: Packing, **others: Any) -> "SphereBed":
+        shared = ("column", "porosity", "adsorbent_fraction", "particle_diameter", "particles")
+        others |= {name: getattr(packing, name) for name in shared}
+        fingerprint = digest(packing.column, packing.pattern, packing.centres, packing.radii)
+        return cls(packing=packing, fingerprint=fingerprint, **others)
+
+    def plug(self) -> Plug:
+        packing, radii = self.packing, self.packing.true_radii
+        return Plug(
+            *bed_extent(packing),
+            porosity=bed_porosity(packing),
+            true_porosity=bed_porosity(packing, before_shrinking=True),
+            true_diameter=float(2 * np.sum(radii**3) / np.sum(radii**2)),
+            mean_shrink=1 - float(np.mean(packing.radii / radii)),
+        )
+
+    def radial_porosity(self, wall_distances: Floats) -> Floats:
+        return radial_porosity(self.packing, wall_distances)
+
+    def spheres(self) -> dict[str, Floats]:
+        columns = *self.packing.centres.T, self.packing.radii, self.packing.true_radii
+        names = ("x_m", "y_m", "z_m", "radius_m", "radius_before_shrinking_m")
+        return dict(zip(names, columns, strict=True))
+
+    def plane_height(self) -> float:
+        """Through the axis, or through the nearest row of a cubic array's spheres."""
+        across = self.packing.pattern.cells_across if self.packing.pattern else 1
+        return 0.0 if across % 2 else self.column.half_width / across
+
+    def copies(self, options: MeshOptions) -> int:
+        pattern = self.packing.pattern
+        return 2 * pattern.mirrors if pattern and options.use_symmetry else 1
+
+    def estimate_cells(self, options: MeshOptions) -> int:
+        sizes = self.sizes.refined(options.refinement)
+        return estimate_cells(self.packing, sizes, options.use_symmetry, options.layer)
+
+    def mesh(self, options: MeshOptions) -> Mesh:
+        log.info("Meshing %s spheres", f"{self.particles:,}")
+        sizes = self.sizes.refined(options.refinement)
+        return mesh_packing(self.packing, sizes, options.degree, options.use_symmetry)
+
+    def with_layer(self, mesh: Mesh) -> Mesh:
+        return add_layer(mesh, self.packing)
+
+    def volume_per_area(self) -> Floats:
+        return self.packing.volume_per_area

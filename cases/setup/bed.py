@@ -1,16 +1,10 @@
 """From a case to its spheres."""
 
-from dataclasses import replace
-
-import numpy as np
-
-from packsorb.base import Floats, InputError, log
-from packsorb.cases.definition.schema import Case, ColumnSize, FilePacking
-from packsorb.geometry.formats.packing_files import radii_of, read_spheres
-from packsorb.geometry.formats.spheres import warn_of_odd_size
+from packsorb.base import InputError
+from packsorb.cases.definition.schema import Case, ColumnSize
+from packsorb.cases.setup.file_bed import file_packing, half_width_of
 from packsorb.geometry.packings.column import Column
-from packsorb.geometry.packings.enclosure import find_enclosure
-from packsorb.geometry.packings.gaps import MESHABLE_GAP, open_contacts
+from packsorb.geometry.packings.gaps import open_contacts
 from packsorb.geometry.packings.packing import Packing
 from packsorb.geometry.packings.random_beds import random_packing
 from packsorb.geometry.packings.regular import cubic_packing, layered_packing
@@ -30,7 +24,7 @@ def build_packing(case: Case) -> Packing:
         bed = random_packing(column_of(case.column), radius, packing.seed, packing.count, spread)
         return open_contacts(bed, packing.shrink)
     if packing.kind == "file":
-        return open_contacts(_file_packing(packing, case.column), packing.shrink)
+        return open_contacts(file_packing(packing, case.column), packing.shrink)
     raise InputError(f'This needs a packing of spheres, which kind = "{packing.kind}" is not.')
 
 
@@ -42,68 +36,7 @@ def inlet_velocity(case: Case, area: float) -> float:
     return case.fluid.inlet_velocity
 
 
-def _half_width(size: ColumnSize) -> float | None:
-    return size.radius if size.side is None else size.side / 2
-
-
 def column_of(size: ColumnSize) -> Column:
-    half_width = _half_width(size)
+    half_width = half_width_of(size)
     assert size.shape and size.length and half_width, "the reader requires them"
     return Column(size.shape, size.length, half_width)
-
-
-def _file_packing(file: FilePacking, size: ColumnSize) -> Packing:
-    spheres = read_spheres(file.path, file.particle_radius is not None)
-    unit = file.unit or spheres.unit or 1.0
-    if spheres.unit not in (None, unit):
-        log.warning(
-            f"packing.unit = {unit:g} m is used, though {file.path} names {spheres.unit:g} m."
-        )
-    radius = file.particle_radius and file.particle_radius / unit
-    radii = unit * radii_of(spheres, radius, file.path, ", or set packing.particle_radius")
-    centres = unit * spheres.centres
-    if radius is None:
-        warn_of_odd_size(float(radii.mean()), file.path)
-    # The whole file shows the wall better than a slice of it.
-    found = find_enclosure(centres, radii, file.axis, size.shape, _half_width(size))
-    centres = found.turned(centres)
-    if _half_width(size) is None:
-        _check_for_strays(found.column, centres, radii)
-    if file.crop is not None:
-        along = spheres.centres[:, "xyz".index(found.axis)]
-        kept = (file.crop[0] <= along) & (along <= file.crop[1])
-        if not kept.any():
-            raise InputError(
-                f"packing.crop = {list(file.crop)} holds no sphere. In file units, the centres "
-                f"lie from {found.axis} = {along.min():.6g} to {along.max():.6g}."
-            )
-        centres, radii = centres[kept], radii[kept]
-    log.info(
-        f"Read {len(radii):,} spheres in a {found.column.shape} column along {found.axis}, "
-        f"{2 * found.column.half_width:.5g} m wide"
-    )
-    return _centred(Packing(found.column, centres, radii, radii), size.length)
-
-
-def _check_for_strays(column: Column, centres: Floats, radii: Floats) -> None:
-    at_wall = np.sum(column.wall_distance(centres) < 1.5 * radii)
-    if len(radii) > 100 and at_wall < 5:
-        log.warning(
-            f"Only {at_wall} of {len(radii):,} spheres are near the wall that holds them all. "
-            "If some have strayed from the column, remove them from the file."
-        )
-
-
-def _centred(packing: Packing, length: float | None) -> Packing:
-    """The bed in the middle of a column, by default with a diameter clear at each end."""
-    x, radii = packing.centres[:, 0], packing.radii
-    low, high = float(np.min(x - radii)), float(np.max(x + radii))
-    length = length or high - low + 2 * packing.particle_diameter
-    needed = high - low + MESHABLE_GAP * radii.max()
-    if length < needed:
-        raise InputError(
-            f"The spheres leave the column at its ends: they need a length of {needed:.5g} m, and "
-            f"column.length is {length:g} m. Leave it out, or check packing.unit and packing.crop."
-        )
-    centres = packing.centres + np.array([(length - low - high) / 2, 0, 0])
-    return replace(packing, column=replace(packing.column, length=length), centres=centres)

@@ -5,14 +5,22 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from packsorb.base import Floats, InputError, log
 from packsorb.base.text import is_text, read_bytes, read_text
-from packsorb.geometry.formats.sphere_tables import is_dump, parse_dump, parse_sphere_table
-from packsorb.geometry.formats.spheres import Spheres, are_plausible, spacing_ratios
+from packsorb.geometry.formats.dem_exports import parse_edem, parse_esys, parse_mercury
+from packsorb.geometry.formats.lammps import parse_data_file, parse_dump
+from packsorb.geometry.formats.sphere_tables import parse_sphere_table
+from packsorb.geometry.formats.spheres import Spheres, are_plausible
+from packsorb.geometry.formats.vtk_points import VTK_SUFFIXES, read_vtk_points
 from packsorb.geometry.formats.xyzd import parse_xyzd, with_generator_notes
-from packsorb.geometry.packings.gaps import GROSS_OVERLAP, check_count, wrapped
+from packsorb.geometry.packings.gaps import check_count, wrapped
+from packsorb.geometry.periodic.boxes import Box, are_apart, rectangular_cell, touching_periods
+
+# Each gives None for a text that is not of its kind.
+_EXPORTS = (parse_dump, parse_data_file, parse_esys, parse_edem, parse_mercury)
+# A tilted box is solved as so many copies at most, with so many spheres in all.
+_MOST_COPIES, _MOST_COPIED_SPHERES = 24, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,18 +33,20 @@ class PeriodicBox:
 
 
 def read_spheres(path: Path, has_radius: bool = False) -> Spheres:
-    """The spheres of an .xyzd file, a LIGGGHTS or LAMMPS dump, or a text table.
+    """The spheres of an .xyzd file, a VTK file, a DEM code's export or a text table.
 
     ``has_radius`` says that the radius is known from elsewhere, so that the file need not give it.
     """
     is_xyzd = path.suffix.lower() == ".xyzd"
-    if is_xyzd and not is_text(data := read_bytes(path)):
+    if path.suffix.lower() in VTK_SUFFIXES:
+        spheres = read_vtk_points(path)
+    elif is_xyzd and not is_text(data := read_bytes(path)):
         spheres = parse_xyzd(data, path)
-    elif is_dump(text := read_text(path)):
-        spheres = parse_dump(text, str(path))
     else:
-        fourth = "diameter" if is_xyzd else "radius"
-        spheres = parse_sphere_table(text, str(path), fourth, has_radius)
+        text, source = read_text(path), str(path)
+        spheres = next(filter(None, (parse(text, source) for parse in _EXPORTS)), None) or (
+            parse_sphere_table(text, source, "diameter" if is_xyzd else "radius", has_radius)
+        )
     check_count(len(spheres.centres), str(path))
     return with_generator_notes(spheres, path) if is_xyzd and spheres.radii is not None else spheres
 
@@ -62,13 +72,22 @@ def read_periodic_box(
     """The spheres of a packing file that repeats along x, y and z.
 
     The sides are ``sides``, or else those that the file or its .nfo states, or else those at
-    which the spheres touch their images.
+    which the spheres touch their images. A tilted box is repeated until it fills a rectangular one.
     """
     spheres = read_spheres(path, radius is not None)
     radii = radii_of(spheres, radius, path, ", or give the radius")
+    stated = spheres.box if spheres.box and all(spheres.box.periodic or ()) else None
+    if stated and stated.periodic is None and sides is None:
+        log.warning(f"{path} does not say whether its box is periodic. It is taken to be.")
+    if stated and stated.is_tilted:
+        if sides is None:
+            return _untilted(stated, spheres.centres, radii, path)
+        log.warning(f"The box of {path} is tilted. The rectangular one that was given is used.")
+    if stated and sides is None:
+        sides = np.diag(stated.edges)
     if sides is None:
-        sides = spheres.sides
-    if sides is None:
+        if spheres.box and spheres.box.is_tilted:
+            raise InputError(f"The box of {path} is tilted, and not periodic along every edge.")
         sides = [_touching_side(spheres.centres, radii, axis, path) for axis in range(3)]
         log.warning(
             f"{path} does not state its box. The spheres touch their images in one of "
@@ -81,20 +100,26 @@ def read_periodic_box(
     return PeriodicBox(box, wrapped(spheres.centres, box), radii)
 
 
+def _untilted(box: Box, centres: Floats, radii: Floats, path: Path) -> PeriodicBox:
+    most = max(min(_MOST_COPIES, _MOST_COPIED_SPHERES // len(radii)), 1)
+    cell = rectangular_cell(box, most)
+    if cell is None:
+        edges = ", ".join("({:g}, {:g}, {:g})".format(*edge) for edge in box.edges)
+        raise InputError(
+            f"The box of {path} is tilted (triclinic), with the edges {edges}. A tilted box is "
+            f"solved only if up to {_MOST_COPIES} copies of it, with up to {_MOST_COPIED_SPHERES} "
+            "spheres in all, fill a rectangular one. Make the packing in a box without tilt."
+        )
+    sides, shifts = cell
+    log.info(f"The tilted box is solved as {len(shifts)} copies, which fill a rectangular one.")
+    copies = (shifts[:, None] + centres).reshape(-1, 3)
+    return PeriodicBox(sides, wrapped(copies, sides), np.tile(radii, len(shifts)))
+
+
 def _touching_side(centres: Floats, radii: Floats, axis: int, path: Path) -> float:
     """The least period along an axis, if several pairs of spheres agree on it."""
-    along, across = centres[:, axis], np.delete(centres, axis, axis=1)
-    reach = 2 * radii.max()
-    low = np.flatnonzero(along < along.min() + reach)
-    high = np.flatnonzero(along > along.max() - reach)
-    if len(radii) > 1 and spacing_ratios(centres, radii).min() > 1 - GROSS_OVERLAP:
-        distance, nearest = KDTree(across[low]).query(
-            across[high], k=np.arange(min(len(low), 16)) + 1
-        )
-        first, second = high[:, None], low[nearest]
-        depth = (radii[first] + radii[second]) ** 2 - distance**2
-        periods = along[first] - along[second] + np.sqrt(np.maximum(depth, 0))
-        periods = np.sort(periods[(depth > 0) & (first != second)])[-3:]
+    if are_apart(centres, radii):
+        periods = touching_periods(centres, radii, axis)
         if len(periods) == 3 and np.ptp(periods) < 0.01 * np.median(radii):
             return float(periods[1])
     raise InputError(

@@ -1,4 +1,4 @@
-"""Spheres from text: tables, and the dumps of LIGGGHTS and LAMMPS."""
+"""Spheres from a text table, with or without a header. YADE's exports are such tables."""
 
 import re
 import unicodedata
@@ -8,27 +8,19 @@ import numpy as np
 
 from packsorb.base import Floats, InputError, log
 from packsorb.base.table import Table, parse_table
-from packsorb.geometry.formats.spheres import Spheres, are_plausible, spacing_ratios
+from packsorb.geometry.formats.sphere_columns import METRES, heading, named_columns, spheres_in
+from packsorb.geometry.formats.spheres import Spheres, are_plausible, box_of, spacing_ratios
 from packsorb.geometry.packings.gaps import check_count
+from packsorb.geometry.periodic.boxes import Box
 
-_METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "μm": 1e-6, "nm": 1e-9, "in": 0.0254}
-_METRES |= {"micron": 1e-6, "microns": 1e-6, "inch": 0.0254}
-_FILLERS = r"particle|sphere|grain|position|pos|centroid|cent(?:er|re)|coord(?:inate)?s?|points"
-_ROLES = {
-    "x": "[cp]?x[cu0]?|xsu?|0",
-    "y": "[cp]?y[cu0]?|ysu?|1",
-    "z": "[cp]?z[cu0]?|zsu?|2",
-    "radius": "rp?|rad|radi(?:us|i)",
-    "diameter": "dp?|dia|diam|(?:eq|equiv|equivalent)?diameters?",
-}
-_BOX_REMARK = re.compile(r"\W*box(?: size| sides)?[\s:=]+(.*)", re.I)
-_ITEM = re.compile(
-    r"^[ \t]*ITEM:[ \t]*(TIMESTEP|NUMBER OF ATOMS|BOX BOUNDS|ATOMS)(.*)\n", re.I | re.M
+_BOX_REMARK = re.compile(r"\W*(?:(?:periodic )?box(?: size| sides)?|periodic)[\s:=]+(.*)", re.I)
+_UNIT_REMARK = re.compile(
+    r"(?:\bunits?(?: of length)?[\s:=(\[]+(?:(?:are|is) )?(?:in )?"
+    r"|\b(?:lengths|coordinates|positions|all (?:values|dimensions)) (?:are )?(?:given )?in )"
+    r"(\w+)(?![\w/^])"
 )
-
-
-def is_dump(text: str) -> bool:
-    return _ITEM.search(text[:10_000]) is not None
+_YADE_FORMAT = re.compile(r"\W*format\W+(\w*x_y_z_r\w*)", re.I)
+_INDEX_HEADING = re.compile("id|n|no|nr|num|number|index|idx|label|tag")
 
 
 def parse_sphere_table(text: str, source: str, fourth: str, has_radius: bool) -> Spheres:
@@ -41,92 +33,48 @@ def parse_sphere_table(text: str, source: str, fourth: str, has_radius: bool) ->
     for line, remark in table.remarks.items():
         if line > table.lines[0] and re.fullmatch(r"[-+.\d][-+.,\deE\s]*", remark):
             raise InputError(f"{source}, line {line}, is not a whole sphere: {remark[:80]!r}.")
-    columns = _named_columns(table)
+    table = replace(table, names=_names(table, has_radius))
+    columns = named_columns(table.names)
     if {"x", "y", "z"} <= columns.keys():
-        spheres = _spheres(table, columns, source)
+        spheres = spheres_in(table, columns, source)
     else:
-        spheres = _spheres(
-            table, _placed_columns(table, columns, fourth, has_radius, source), source
-        )
+        placed = _placed_columns(table, columns, fourth, has_radius, source)
+        spheres = spheres_in(table, placed, source)
         if fourth == "radius" and not columns and _are_diameters(spheres):
             assert spheres.radii is not None
             log.warning(f"The last column of {source} is read as diameters: these spheres touch.")
             spheres = replace(spheres, radii=spheres.radii / 2)
-    return replace(spheres, sides=_remarked_box(table))
+    return replace(spheres, unit=spheres.unit or _remarked_unit(table), box=_remarked_box(table))
 
 
-def parse_dump(text: str, source: str) -> Spheres:
-    """The last frame of a dump."""
-    items = {item[1].upper(): item for item in _ITEM.finditer(text)}
-    atoms = items.get("ATOMS")
-    if atoms is None or any(item.start() > atoms.start() for item in items.values()):
-        raise InputError(f"The last frame of {source} has no ITEM: ATOMS. It may be cut short.")
-    stated = _numbers_after(items.get("NUMBER OF ATOMS"), 1, 1)
-    check_count(0 if stated is None else stated[0, 0], source)
-    table = parse_table(text[atoms.end() :], source)
-    check_count(len(table.values), source)
-    if stated is not None and stated[0, 0] != len(table.values):
-        raise InputError(
-            f"The last frame of {source} should have {stated[0, 0]:.0f} spheres, "
-            f"and has {len(table.values)}. It may be cut short."
-        )
-    names = tuple(atoms[2].lower().split())
-    table = replace(table, names=names, lines=table.lines + text.count("\n", 0, atoms.end()))
-    columns = _named_columns(table)
-    if not {"x", "y", "z"} <= columns.keys() or len(names) > table.values.shape[1]:
-        raise InputError(f"{source} needs the columns x, y and z; it names {atoms[2][:200]!r}.")
-    spheres = _spheres(table, columns, source)
-    bounds = _numbers_after(items.get("BOX BOUNDS"), 3, 2)
-    scaled = np.array(["s" in names[columns[axis]] for axis in "xyz"])
-    if bounds is None:
-        if scaled.any():
-            raise InputError(f"{source} has scaled coordinates, but no rectangular box.")
-        return spheres
-    low, sides = bounds[:, 0], bounds[:, 1] - bounds[:, 0]
-    is_periodic = not re.search("[fsm]", items["BOX BOUNDS"][2].lower()) and sides.min() > 0
-    centres = np.where(scaled, low + spheres.centres * sides, spheres.centres)
-    return replace(spheres, centres=centres, sides=sides if is_periodic else None)
-
-
-def _numbers_after(item: re.Match[str] | None, rows: int, columns: int) -> Floats | None:
-    """The block of numbers under an item. Further columns, a box's tilts, must be zero."""
-    if item is None:
-        return None
-    lines = item.string[item.end() : item.end() + 1000].split("\n")[:rows]
-    try:
-        block = np.array([line.split() for line in lines], dtype=float)
-    except ValueError:
-        return None
-    is_sound = block[:, :columns].shape == (rows, columns) and np.all(abs(block) < 1e30)
-    return block if is_sound and not block[:, columns:].any() else None
-
-
-def _heading(name: str) -> tuple[str, float | None]:
-    """A heading reduced to its symbol, and the unit that it names."""
-    words = re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", name).lower())
-    unit = _METRES.get(words[-1]) if len(words) > 1 else None
-    if unit is None and len(words) > 1 and name.endswith((")", "]")) and words[-1].isalpha():
-        words.pop()  # a unit that is no length, such as voxels
-    return re.sub(_FILLERS, "", "".join(words[:-1] if unit else words)), unit
-
-
-def _named_columns(table: Table) -> dict[str, int]:
-    columns: dict[str, int] = {}
-    for index, name in enumerate(table.names):
-        for role, pattern in _ROLES.items():
-            if re.fullmatch(pattern, _heading(name)[0]) and re.search("[a-z]", name, re.I):
-                columns.setdefault(role, index)
-    return columns
+def _names(table: Table, has_radius: bool) -> tuple[str, ...]:
+    """The headings, from YADE's format line, or moved past an index that has none, as R saves."""
+    names = table.names
+    if not {"x", "y", "z"} <= named_columns(names).keys():
+        for found in filter(None, map(_YADE_FORMAT.match, table.remarks.values())):
+            return (*found[1].split("_"), *[""] * len(names))[: len(names)]
+    is_short = names[0] and not names[-1] and np.isfinite(table.values[:, -1]).all()
+    if is_short and not _is_index_heading(names[0]):
+        moved = ("", *names[:-1])
+        roles = named_columns(moved)
+        if {"x", "y", "z"} <= roles.keys() and _starts_with_index(table.values, has_radius):
+            return moved
+    return names
 
 
 def _placed_columns(
     table: Table, named: dict[str, int], fourth: str, has_radius: bool, source: str
 ) -> dict[str, int]:
     present = np.flatnonzero(2 * np.isfinite(table.values).sum(axis=0) >= len(table.values))
-    if len(present) == 5 or (len(present) == 4 and has_radius):
-        first = table.values[:, present[0]]
-        if first[0] in (0, 1) and np.all(np.diff(first) == 1):
-            present = present[1:]
+    if len(present) == 5 and np.all(table.values[:, present[-1]] == -1):
+        present = present[:-1]  # YADE's mark of a sphere that is in no clump
+    if len(present) in (4, 5) and (
+        _is_index_heading(table.names[present[0]])
+        or _starts_with_index(table.values[:, present], has_radius)
+    ):
+        present = present[1:]
+        if len(present) == 3:
+            log.info(f"The columns of {source} are read as an index, x, y and z.")
     size = "diameter" if "diameter" in named else fourth
     columns = dict(zip(("x", "y", "z", size), present.tolist(), strict=False))
     if len(present) not in (3, 4) or any(columns.get(role) != k for role, k in named.items()):
@@ -137,24 +85,35 @@ def _placed_columns(
     return columns
 
 
-def _spheres(table: Table, columns: dict[str, int], source: str) -> Spheres:
-    size = [role for role in ("radius", "diameter") if role in columns][:1]
-    roles = ["x", "y", "z", *size]
-    used = [columns[role] for role in roles]
-    values = table.values[:, used]
-    wrong = ~(abs(values) < 1e30)
-    wrong[:, 3:] |= values[:, 3:] <= 0
-    for row, k in np.argwhere(wrong)[:1].tolist():
-        raise InputError(
-            f"{source}, line {table.lines[row]}: the {roles[k]} is "
-            f"{table.cells[row][used[k]][:40]!r}, not a {'positive ' * (k == 3)}number."
-        )
-    units = [_heading(table.names[k])[1] for k in used]
-    unit = next(filter(None, units), None)
-    if unit is not None:
-        values = values * [(own or unit) / unit for own in units]
-    radii = values[:, 3] / (2 if size == ["diameter"] else 1) if size else None
-    return Spheres(values[:, :3], radii, unit)
+def _is_index_heading(name: str) -> bool:
+    return _INDEX_HEADING.fullmatch(heading(name)[0]) is not None
+
+
+def _starts_with_index(values: Floats, has_radius: bool) -> bool:
+    """Whether the first column numbers the rows, in any order and with any gaps.
+
+    Whole numbers can also be the x of a row of spheres, or of voxels.
+    """
+    values = values[np.isfinite(values[:, :4]).all(axis=1)]
+    if len(values) == 0 or values.shape[1] < 4:
+        return False
+    first, steps = values[:, 0], np.diff(values[:, 0])
+    if np.any(first % 1) or first.min() < 0 or len(np.unique(first)) < len(first):
+        return False
+    counts = first[0] in (0, 1) and bool(np.all(steps == 1))
+    if len(np.unique(values[:, 1:4], axis=0)) < len(values):
+        return False
+    if counts and (has_radius or values.shape[1] > 4):
+        return True
+    if len(values) == 1 or not (np.all(steps > 0) or np.any(values[:, 1:3] % 1)):
+        return False
+    centres, sizes = values[:, :3], values[:, 3]
+    if not are_plausible(centres, sizes):
+        return True
+    ratios = spacing_ratios(centres, sizes)
+    is_row = np.ptp(sizes) == 0 or np.ptp(first) >= 2 * len(steps)
+    # Touching spheres have a ratio of 1, or of ½ if the sizes are diameters.
+    return not (ratios.min() > 0.45 and np.median(ratios) < (20 if is_row else 1.1))
 
 
 def _are_diameters(spheres: Spheres) -> bool:
@@ -166,10 +125,25 @@ def _are_diameters(spheres: Spheres) -> bool:
     return bool(ratios.min() > 0.95 and np.median(ratios) < 1.05)
 
 
-def _remarked_box(table: Table) -> Floats | None:
+def _remarked_unit(table: Table) -> float | None:
+    units = METRES | {"si": 1.0, "cgs": 1e-2}
+    for remark in table.remarks.values():
+        plain = " ".join(unicodedata.normalize("NFKC", remark).lower().split())
+        if (found := _UNIT_REMARK.search(plain)) and found[1] in units:
+            return units[found[1]]
+    return None
+
+
+def _remarked_box(table: Table) -> Box | None:
+    """From one side, three sides, or the two bounds along each axis."""
     for remark in table.remarks.values():
         if box := _BOX_REMARK.fullmatch(remark):
-            numbers = re.findall(r"\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?", box[1])
+            found = re.findall(r"-?\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?", box[1])
+            numbers = np.array([number.replace(",", ".") for number in found], dtype=float)
             if len(numbers) in (1, 3):
-                return np.ones(3) * [float(number.replace(",", ".")) for number in numbers]
+                return box_of(np.zeros(3), np.ones(3) * numbers)
+            if len(numbers) == 6 and np.isfinite(numbers).all():
+                pairs = numbers.reshape(3, 2).T
+                low, high = pairs if np.all(pairs[0] < pairs[1]) else numbers.reshape(2, 3)
+                return box_of(low, high - low)
     return None

@@ -9,6 +9,7 @@ import numpy as np
 from packsorb.base import Floats
 from packsorb.base.limits import USUAL_RADII
 from packsorb.geometry.packings.gaps import nearest_neighbours
+from packsorb.geometry.periodic.boxes import Box
 
 _LARGEST = 1e30  # beyond any unit, and safe to cube
 _WIDEST_RATIO = 1e9  # of a coordinate to the smallest radius; past it, rounding spoils the gaps
@@ -16,12 +17,12 @@ _WIDEST_RATIO = 1e9  # of a coordinate to the smallest radius; past it, rounding
 
 @dataclass(frozen=True, eq=False)
 class Spheres:
-    """In file units. ``unit`` (in metres) and the periodic ``sides`` are set if the file says."""
+    """In file units. ``unit`` (in metres) and the ``box`` are set if the file says."""
 
     centres: Floats
     radii: Floats | None
     unit: float | None = None
-    sides: Floats | None = None
+    box: Box | None = None
 
 
 def are_plausible(centres: Floats, radii: Floats) -> bool:
@@ -29,6 +30,17 @@ def are_plausible(centres: Floats, radii: Floats) -> bool:
     largest = np.maximum(abs(centres).max(), radii.max())
     smallest = radii.min()
     return bool(largest < _LARGEST and smallest > max(1 / _LARGEST, largest / _WIDEST_RATIO))
+
+
+def box_of(
+    origin: Floats, edges: Floats, periodic: tuple[bool, ...] | None = (True, True, True)
+) -> Box | None:
+    """A box from its three sides, or its edges as rows, unless it is flat or out of proportion."""
+    if edges.ndim == 1:
+        edges = np.diag(np.maximum(edges, 0))
+    if not are_plausible(np.vstack([origin, edges]), abs(edges).max(axis=1)):
+        return None
+    return Box(origin, edges, periodic) if np.linalg.cond(edges) < _WIDEST_RATIO else None
 
 
 def warn_of_odd_size(radius: float, path: Path) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from packsorb.base import Floats, InputError, log
 from packsorb.base.text import read_text
-from packsorb.geometry.formats.spheres import Spheres, are_plausible, spacing_ratios
+from packsorb.geometry.formats.spheres import Spheres, are_plausible, box_of, spacing_ratios
 from packsorb.geometry.packings.gaps import check_count
 
 _MAX_NOTE_BYTES = 2**20
@@ -69,7 +69,7 @@ def with_generator_notes(spheres: Spheres, path: Path) -> Spheres:
         scale = _diameter_scale(text, spheres.radii, sides)
         if scale != 1:
             log.info(f"The diameters are multiplied by {scale:.6g}, as {note} asks.")
-        return replace(spheres, radii=spheres.radii * scale, sides=sides)
+        return replace(spheres, radii=spheres.radii * scale, box=box_of(np.zeros(3), sides))
     return spheres
 
 

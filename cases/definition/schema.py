@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
-from packsorb.base.keys import File, Number, Row, Timeline, Whole, Word, key
+from packsorb.base.keys import File, Number, Roles, Row, Timeline, Whole, Word, key
 from packsorb.base.limits import MAX_SPHERES, USUAL_RADII
 from packsorb.solvers.sorption.law import RATE_LAWS, RateLaw
 from packsorb.solvers.sorption.sips import Sips
@@ -76,6 +76,7 @@ class FilePacking:
     crop: tuple[float, float] | None = key(
         Row((_COORDINATE, _COORDINATE), "[from, to], two bare numbers in file units"), None
     )
+    crop_radius: float | None = key(_LENGTH, None)
     shrink: float | None = key(_SHRINK, None)
 
 
@@ -84,6 +85,9 @@ class MeshPacking:
     kind: ClassVar[Literal["mesh"]] = "mesh"
     path: Path = key(File())  # noqa: RUF009
     unit: float = key(_FILE_UNIT, 1.0)
+    groups: tuple[tuple[str, str], ...] | None = key(
+        Roles(("inlet", "outlet", "wall", "grains", "fluid")), None
+    )
 
 
 type AnyPacking = LayeredPacking | CubicPacking | RandomPacking | FilePacking | MeshPacking

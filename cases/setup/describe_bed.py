@@ -36,7 +36,7 @@ def _spheres(**traits: Any) -> Callable[[Case], Bed]:
 
 def _meshed(case: Case) -> Bed:
     assert case.packing.kind == "mesh"
-    return MeshBed.of(read_mesh(case.packing.path, case.packing.unit))
+    return MeshBed.of(read_mesh(case.packing.path, case.packing.unit, case.packing.groups or ()))
 
 
 #: By packing.kind.

@@ -1,6 +1,5 @@
 """A user's own Gmsh mesh of the fluid, checked and put in the form of our own meshes."""
 
-import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,6 +8,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from packsorb.base import ComputationError, Floats, InputError, Integers, log
+from packsorb.geometry.formats.mesh_groups import Groups, advice, named_triangles
 from packsorb.geometry.formats.msh import MshFile, read_msh
 from packsorb.geometry.formats.spheres import warn_of_odd_size
 from packsorb.geometry.meshes.curving import raise_degree
@@ -17,12 +17,6 @@ from packsorb.geometry.meshes.mesh import FACE_VERTICES, Boundary, Mesh, number_
 from packsorb.geometry.meshes.quality import cell_volumes, jacobian_bounds
 from packsorb.geometry.meshes.untangling import untangle
 
-_NAMES = {
-    Boundary.INLET: "inlet",
-    Boundary.OUTLET: "outlet",
-    Boundary.WALL: "wall",
-    Boundary.GRAIN: "grain|particle|pellet|bead|sphere",
-}
 _FLAT = 1e-5  # how far an end may be from its plane, over the size of the mesh
 
 
@@ -63,14 +57,15 @@ class MeshedBed:
         return self.grain_volumes / self.grain_areas
 
 
-def read_mesh(path: Path, unit: float = 1.0) -> MeshedBed:
+def read_mesh(path: Path, unit: float = 1.0, groups: Groups = ()) -> MeshedBed:
     """The bed in a .msh file whose lengths are in units of ``unit`` metres.
 
     The mesh is turned so that the flow is along +x, from an inlet centred on the origin.
+    ``groups`` says what those physical groups are whose names do not.
     """
-    file = read_msh(path)
+    file = read_msh(path, [name for role, name in groups if role == "fluid"])
     try:
-        straight, rows = _straight(file)
+        straight, rows = _straight(file, groups)
         mesh = _aligned(_curved(straight, file, rows))
         volumes, areas = measure_grains(mesh)
     except InputError as cause:
@@ -87,12 +82,12 @@ def read_mesh(path: Path, unit: float = 1.0) -> MeshedBed:
     )
 
 
-def _straight(file: MshFile) -> tuple[Mesh, Integers]:
+def _straight(file: MshFile, groups: Groups) -> tuple[Mesh, Integers]:
     """The tagged straight cells that the feed can reach, and their rows in the file."""
     if not np.all(abs(file.nodes) < 1e30):
         raise InputError("some of its coordinates are not numbers")
     cells, rows = np.unique(np.sort(file.cells[:, :4], axis=1), axis=0, return_index=True)
-    names = _named_triangles(file)
+    names = named_triangles(file, groups)
     numbers, _ = number_rows(
         np.concatenate([cells[:, FACE_VERTICES].reshape(-1, 3), *names.values()])
     )
@@ -106,7 +101,7 @@ def _straight(file: MshFile) -> tuple[Mesh, Integers]:
         if np.any(uses[own] > 1):
             raise InputError(
                 f"its {name} surface has cells on both sides. Leave the grains hollow, or name "
-                'the fluid\'s physical volume "fluid"'
+                'the fluid\'s physical volume "fluid", in Gmsh or as the fluid of packing.groups'
             )
         own = own[uses[own] == 1]
         if len(own) == 0:
@@ -120,27 +115,10 @@ def _straight(file: MshFile) -> tuple[Mesh, Integers]:
         place = _place(mesh.face_corners(cell, face)[0])
         raise InputError(
             f"{len(cell)} outer faces, one of them at {place}, are not inlet, outlet, wall or "
-            f"grain. {_found(file)}"
+            f"grain. {advice(file, groups)}"
         )
     kept = _open_cells(mesh, faces)
     return _number_grains(mesh.select(kept)), rows[kept]
-
-
-def _named_triangles(file: MshFile) -> dict[Boundary, Integers]:
-    triangles = {}
-    for tag, words in _NAMES.items():
-        pattern = re.compile(rf"(?:{words})s?(?![a-z])", re.I)
-        own = [found for name, found in file.surfaces.items() if pattern.match(name)]
-        if own:
-            triangles[tag] = np.sort(np.concatenate(own), axis=1)
-    if missing := [f'"{tag.name.lower()}"' for tag in _NAMES if tag not in triangles]:
-        raise InputError(f"it has no physical surface named {' or '.join(missing)}. {_found(file)}")
-    return triangles
-
-
-def _found(file: MshFile) -> str:
-    names = [repr(name[:60]) for name in file.surfaces]
-    return f"The names found are: {', '.join(names[:30]) or 'none'}{', …' * (len(names) > 30)}"
 
 
 def _place(corners: Floats) -> str:

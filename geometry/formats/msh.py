@@ -12,7 +12,10 @@ import resource
 import subprocess
 import sys
 import tempfile
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 import numpy as np
@@ -30,17 +33,32 @@ _NAMES = re.compile(rb"\$PhysicalNames[^$]*")
 class MshFile:
     """``cells`` index ``nodes``, and have theirs at ``reference_points`` of the unit tetrahedron.
 
-    ``surfaces`` has the vertices of the triangles of each physical surface, by its name.
+    ``surfaces`` has the vertices of the triangles of each physical surface, by its name, and
+    ``numbers`` has the name of each by its number.
     """
 
     nodes: Floats
     cells: Integers
     reference_points: Floats
     surfaces: dict[str, Integers]
+    numbers: dict[int, str]
 
 
-def read_msh(path: Path) -> MshFile:
-    """The tetrahedra of the physical volume named "fluid", or else all of them."""
+def matching(wanted: str, names: Mapping[int, str]) -> list[str]:
+    """The groups with this name, or else this number, or else a name that fits its wildcards."""
+    for fits in (
+        lambda _, name: name == wanted,
+        lambda _, name: name.lower() == wanted.lower(),
+        lambda number, _: str(number) == wanted,
+        lambda _, name: fnmatchcase(name.lower(), wanted.lower()),
+    ):
+        if found := [name for number, name in names.items() if fits(number, name)]:
+            return found
+    return []
+
+
+def read_msh(path: Path, fluid: Sequence[str] = ()) -> MshFile:
+    """The tetrahedra of the physical volumes ``fluid``, or of that named "fluid", or else all."""
     data = read_bytes(path, MAX_MESH_BYTES).removeprefix(codecs.BOM_UTF8).lstrip()
     if not data.startswith(b"$MeshFormat"):
         raise InputError(
@@ -51,7 +69,7 @@ def read_msh(path: Path) -> MshFile:
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "mesh.msh")
         copy.write_bytes(_NAMES.sub(_in_utf8, data, count=1))
-        command = [sys.executable, "-P", "-m", __name__, str(copy)]
+        command = [sys.executable, "-P", "-m", __name__, str(copy), *fluid]
         try:
             subprocess.run(
                 command,
@@ -74,7 +92,7 @@ def _in_utf8(names: re.Match[bytes]) -> bytes:
     return names[0].decode(errors="replace").encode()
 
 
-def _contents(path: Path) -> tuple[Floats, Integers, Floats, dict[str, Integers]] | str:
+def _contents(path: Path, fluid: Sequence[str]) -> tuple[object, ...] | str:
     """The fields of an ``MshFile``, or what is wrong with the file."""
     try:
         import gmsh
@@ -97,11 +115,19 @@ def _contents(path: Path) -> tuple[Floats, Integers, Floats, dict[str, Integers]
         return {kind: np.concatenate(found) for kind, found in blocks.items()}
 
     groups: dict[tuple[int, str], list[int]] = {}
+    named: dict[int, dict[int, str]] = defaultdict(dict)  # by dimension and number
     for dim, tag in model.getPhysicalGroups():
         name = model.getPhysicalName(dim, tag).strip() or f"unnamed group {tag}"
         entities = model.getEntitiesForPhysicalGroup(dim, tag)
-        groups.setdefault((dim, name.lower() if dim == 3 else name), []).extend(entities)
-    solids = elements(3, groups.get((3, "fluid"), [-1]))
+        named[dim][tag] = name = name.lower() if dim == 3 else name
+        groups.setdefault((dim, name), []).extend(entities)
+    for wanted in fluid:
+        if not matching(wanted, named[3]):
+            listed = ", ".join(repr(name[:60]) for name in list(named[3].values())[:30])
+            return f"has no volume {wanted!r} for packing.groups. It has: {listed or 'none'}."
+    chosen = {name: groups[3, name] for wanted in fluid for name in matching(wanted, named[3])}
+    volumes = [entity for entities in chosen.values() for entity in entities]
+    solids = elements(3, volumes or groups.get((3, "fluid"), [-1]))
     if not solids:
         return "has no tetrahedra. Mesh it in 3D, and make the fluid a physical volume."
     kind = next(iter(solids))
@@ -115,7 +141,8 @@ def _contents(path: Path) -> tuple[Floats, Integers, Floats, dict[str, Integers]
         for (dim, name), entities in groups.items()
         if dim == 2
     }
-    return nodes, solids[kind], mesh.getElementProperties(kind)[4].reshape(-1, 3), surfaces
+    points = mesh.getElementProperties(kind)[4].reshape(-1, 3)
+    return nodes, solids[kind], points, surfaces, named[2]
 
 
 if __name__ == "__main__":
@@ -125,4 +152,4 @@ if __name__ == "__main__":
     wanted = 2**32 + 100 * source.stat().st_size
     if allowed == resource.RLIM_INFINITY or wanted < allowed:
         resource.setrlimit(resource.RLIMIT_DATA, (wanted, wanted))
-    source.with_suffix(".pickle").write_bytes(pickle.dumps(_contents(source)))
+    source.with_suffix(".pickle").write_bytes(pickle.dumps(_contents(source, sys.argv[2:])))

@@ -24,6 +24,16 @@ class Enclosure:
     column: Column
     middle: Floats
 
+    @property
+    def across(self) -> list[int]:
+        """The file's other two axes."""
+        return [("xyz".index(self.axis) + k) % 3 for k in (1, 2)]
+
+    def half_span(self, centres: Floats, radii: Floats) -> float:
+        """Half the width that the file's spheres take, in the narrower of those directions."""
+        points, reach = centres[:, self.across], radii[:, None]
+        return float(np.min((points + reach).max(axis=0) - (points - reach).min(axis=0))) / 2
+
     def turned(self, centres: Floats) -> Floats:
         """The file's points with the column's axis as the x axis."""
         return _along(self.axis, centres) - [0, *self.middle]

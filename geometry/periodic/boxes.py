@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from packsorb.base.arrays import Floats, Integers
+from packsorb.base import Floats, Integers
 from packsorb.geometry.packings.gaps import GROSS_OVERLAP, check_count, nearest_neighbours
 
 _SAME = 1e-3  # centres this close, in radii, are one sphere that is listed with its image
@@ -37,6 +37,9 @@ class Box:
     @property
     def middle(self) -> Floats:
         return self.origin + self.edges.sum(axis=0) / 2
+
+    def scaled(self, factor: float) -> "Box":
+        return Box(factor * self.origin, factor * self.edges, self.periodic)
 
     def fractions(self, points: Floats) -> Floats:
         """The points in multiples of the edges."""
@@ -81,10 +84,14 @@ def images_between(
     check_count(len(radii) * np.maximum(last - first - 1, 1)[axes].prod(), "The repeated box")
     steps = [np.arange(first[k], last[k] + 1) if k in axes else [0.0] for k in range(3)]
     shifts = np.stack(np.meshgrid(*steps, indexing="ij"), axis=-1).reshape(-1, 3) @ box.edges
-    images = shifts[:, None] + centres
     slack = 1e-9 * radii.min()  # of a lattice's layers on both bounds, exactly one is kept
-    kept = np.all((low - slack <= images) & (images < high - slack), axis=2)
-    return images[kept], radii[np.nonzero(kept)[1]]
+    parts = []
+    for some in np.array_split(shifts, 1 + len(shifts) * len(radii) // 10**6):
+        images = some[:, None] + centres
+        kept = np.all((low - slack <= images) & (images < high - slack), axis=2)
+        parts.append(np.column_stack([images[kept], radii[np.nonzero(kept)[1]]]))
+    spheres = np.concatenate(parts)
+    return spheres[:, :3], spheres[:, 3]
 
 
 def rectangular_cell(box: Box, most_repeats: int) -> tuple[Floats, Floats] | None:
@@ -129,14 +136,19 @@ def evident_period(centres: Floats, radii: Floats, across: list[int]) -> float |
     walls face each other, and cannot.
     """
     points = centres[:, across]
-    low, high = points.min(axis=0), points.max(axis=0)
-    if len(radii) < 8 or np.min(high - low) < radii.max() or not are_apart(centres, radii):
+    if len(radii) < 8 or not fills_corners(points) or not are_apart(centres, radii):
         return None
-    if np.linalg.norm((2 * points - low - high) / (high - low), axis=1).max() < 1.2:
-        return None  # the corners, at √2, are empty
     periods = np.array([max(touching_periods(centres, radii, k), default=math.inf) for k in across])
     widths = (points + radii[:, None]).max(axis=0) - (points - radii[:, None]).min(axis=0)
     return float(periods.min()) if np.all(widths - periods > 0.5 * np.median(radii)) else None
+
+
+def fills_corners(points: Floats) -> bool:
+    """Whether points in a plane reach into the corners of their rectangle, as no disc's do."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    if np.any(high == low):
+        return False
+    return bool(np.linalg.norm((2 * points - low - high) / (high - low), axis=1).max() > 1.2)
 
 
 def are_apart(centres: Floats, radii: Floats) -> bool:

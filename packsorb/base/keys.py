@@ -2,6 +2,7 @@
 
 import numbers
 import os
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import MISSING, dataclass, field, fields
 from itertools import pairwise
@@ -151,6 +152,42 @@ class Timeline(Rule):
 
     def expects(self, context: Context) -> str:
         return self.form
+
+
+@dataclass(frozen=True)
+class Roles(Rule):
+    """Pairs of a role and a name, from a table, a list of pairs, or text such as "a=b, c=d"."""
+
+    roles: tuple[str, ...]
+
+    def read(self, value: object, context: Context) -> tuple[tuple[str, str], ...]:
+        if isinstance(value, str):  # also a table whose quotes a shell has taken
+            parts = re.split(r"(?:^|[,;\s])(\w+)\s*=", value.strip(" {}"))
+            if parts[0].strip():
+                raise InputError("it does not start with a role and =")
+            lists = [re.findall(r"[^,;\[\]\"']+", part) for part in parts[2::2]]
+            names = [[name for name in own if name.strip()] for own in lists]
+            value = zip(parts[1::2], names, strict=True)
+        pairs = []
+        for entry in value.items() if isinstance(value, Mapping) else _items(value):
+            if not isinstance(entry, list | tuple) or len(entry) != 2:
+                raise InputError("it is not a table")
+            role = Word(self.roles).read(entry[0], context)
+            for name in entry[1] if isinstance(entry[1], list | tuple) else [entry[1]]:
+                text = str(name).strip() if type(name) in (str, int) else ""
+                if not text or not text.isprintable():
+                    raise InputError(f"its {role} is not a name or a number")
+                pairs.append((role, text))
+        if not pairs:
+            raise InputError("it is empty")
+        return tuple(sorted(set(pairs), key=lambda pair: (self.roles.index(pair[0]), pair[1])))
+
+    def expects(self, context: Context) -> str:
+        first, second = self.roles[:2]
+        return (
+            f'a table such as {{{first} = "Top", {second} = [2, 3]}}, which gives names or '
+            f"numbers to any of {', '.join(self.roles)}"
+        )
 
 
 def key(rule: Rule, default: object = MISSING, usual: Usual | None = None) -> Any:

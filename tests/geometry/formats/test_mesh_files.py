@@ -1,5 +1,7 @@
 """Users' Gmsh meshes, against shapes whose measures are known."""
 
+import re
+import shlex
 from dataclasses import replace
 
 import gmsh
@@ -7,6 +9,7 @@ import numpy as np
 import pytest
 
 from packsorb.base import InputError
+from packsorb.cases.definition.reader import case_to_toml, load_case
 from packsorb.geometry.formats import mesh_files
 from packsorb.geometry.formats.mesh_files import read_mesh
 from packsorb.geometry.formats.msh import read_msh
@@ -110,11 +113,55 @@ def test_a_missing_name_lists_those_found(tmp_path):
         read_mesh(path)
 
 
+def mesh_case(path, groups):
+    keys = {"packing.kind": "mesh", "packing.path": path, "packing.groups": groups}
+    return load_case("layered-10", keys)
+
+
+@pytest.mark.parametrize("names", [("Entrée 1", "Sortie, haut", "Tube", "Solid"), ("",) * 4])
+def test_the_groups_that_a_refusal_advises_work(names, tmp_path):
+    path = write_mesh(tmp_path / "a.msh", [(1, 0.5, 0.5, 1, 1, 1)], names=names)
+    with pytest.raises(InputError, match=r"packing\.groups") as refusal:
+        read_mesh(path)
+    line, flag = re.search(r"(groups = {.*}) under .* --set ('.*')", str(refusal.value)).groups()
+    case = mesh_case(path, shlex.split(flag)[0].partition("=")[2])
+    text = case_to_toml(case)
+    for saved in (text, re.sub("(?m)^groups = .*", line, text)):
+        (tmp_path / "a.toml").write_text(saved)
+        assert load_case(tmp_path / "a.toml") == case
+    assert [name for _, name in case.packing.groups] == [
+        n or str(k + 1) for k, n in enumerate(names)
+    ]
+    assert read_mesh(path, 1, case.packing.groups).porosity == pytest.approx(23 / 24)
+
+
+def test_groups_override_names_and_choose_the_fluid(tmp_path):
+    path = write_mesh(tmp_path / "a.msh", [(1, 0.5, 0.5, 1, 1, 1)], solid="named")
+    path.write_bytes(path.read_bytes().replace(b"Fluid", b"Water"))
+
+    def read(groups):
+        return read_mesh(path, 1, mesh_case(path, groups).packing.groups)
+
+    mesh = read("inlet=out*, outlet=1, fluid=water").mesh
+    grain = mesh.face_corners(*np.nonzero(mesh.tags == Boundary.GRAIN))
+    assert grain[..., 0].min() * mesh.unit == pytest.approx(4)
+    with pytest.raises(InputError, match=r"no surface 'top'.*'Inlet'"):
+        read({"inlet": "top"})
+    with pytest.raises(InputError, match=r"no volume 'air'.*'water'"):
+        read({"fluid": "air"})
+
+
+@pytest.mark.parametrize("groups", ["Inflow", {"top": "a"}, {"inlet": 1.5}, {}, [1, 2], 3])
+def test_groups_of_another_form_are_refused(groups):
+    with pytest.raises(InputError, match=r"packing\.groups .* inlet, outlet, wall, grains"):
+        mesh_case("a.msh", groups)
+
+
 def test_faults_in_the_mesh_are_refused_or_mended(ball, monkeypatch, caplog):
     file = read_msh(ball)
 
     def read(**changes):
-        monkeypatch.setattr(mesh_files, "read_msh", lambda _: replace(file, **changes))
+        monkeypatch.setattr(mesh_files, "read_msh", lambda *_: replace(file, **changes))
         return read_mesh(ball)
 
     inlet, outlet, wall, grain = (file.surfaces[name] for name in NAMES)

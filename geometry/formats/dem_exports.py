@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from packsorb.base.errors import InputError
+from packsorb.base import InputError
 from packsorb.base.table import MAX_LINES, table_from_rows
 from packsorb.geometry.formats.sphere_columns import (
     block_of_spheres,

@@ -5,9 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from packsorb.base.arrays import Floats
-from packsorb.base.errors import InputError
-from packsorb.base.log import log
+from packsorb.base import Floats, InputError, log
 from packsorb.geometry.formats.sphere_columns import (
     block_of_spheres,
     cells_in,

@@ -7,8 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from packsorb.base.arrays import Floats
-from packsorb.base.errors import InputError
+from packsorb.base import Floats, InputError
 from packsorb.base.table import Table, parse_table
 from packsorb.geometry.formats.spheres import Spheres
 from packsorb.geometry.packings.gaps import check_count

@@ -20,6 +20,14 @@ _UNIT_REMARK = re.compile(
     r"(\w+)(?![\w/^])"
 )
 _YADE_FORMAT = re.compile(r"\W*format\W+(\w*x_y_z_r\w*)", re.I)
+# A spreadsheet's error looks like a comment, and a row that is mostly NaN like a remark.
+_FAILED_ROW = re.compile(
+    r"#(?:DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!|N/A)"
+    r"|(?:[-+.,\de]++\s+)*+[-+]?(?:nan|inf)(?:\s+[-+]?(?:nan|inf|[-+.,\de]++))++$",
+    re.I,
+)
+# A date and a time would count as two values, and so as a row.
+_DATED_TITLE = re.compile(r"^[^\W\d].*\d[-/.]\d+[ ,;\t]+\d\d?:\d\d[:\d APM]*$", re.M)
 _INDEX_HEADING = re.compile("id|n|no|nr|num|number|index|idx|label|tag")
 
 
@@ -28,10 +36,13 @@ def parse_sphere_table(text: str, source: str, fourth: str, has_radius: bool) ->
 
     ``has_radius`` says that the radius is known from elsewhere.
     """
+    if not _DATED_TITLE.search(text.rstrip().rpartition("\n")[2]):
+        text = _DATED_TITLE.sub("", text[:2000]) + text[2000:]
     table = parse_table(text, source)
     check_count(len(table.values), source)
     for line, remark in table.remarks.items():
-        if line > table.lines[0] and re.fullmatch(r"[-+.\d][-+.,\deE\s]*", remark):
+        is_cut = line > table.lines[0] and re.fullmatch(r"[-+.\d][-+.,\deE\s]*", remark)
+        if is_cut or _FAILED_ROW.match(remark):
             raise InputError(f"{source}, line {line}, is not a whole sphere: {remark[:80]!r}.")
     table = replace(table, names=_names(table, has_radius))
     columns = named_columns(table.names)
@@ -66,6 +77,9 @@ def _placed_columns(
     table: Table, named: dict[str, int], fourth: str, has_radius: bool, source: str
 ) -> dict[str, int]:
     present = np.flatnonzero(2 * np.isfinite(table.values).sum(axis=0) >= len(table.values))
+    for cell in np.delete(table.cells[0], present).tolist():
+        if re.match(r"[-+]?[\d.]+(?:[eE][-+]?\d+)?[,;|]\D*$", cell):
+            raise InputError(f"{source}, line {table.lines[0]}, mixes separators in {cell[:40]!r}.")
     if len(present) == 5 and np.all(table.values[:, present[-1]] == -1):
         present = present[:-1]  # YADE's mark of a sphere that is in no clump
     if len(present) in (4, 5) and (
@@ -108,10 +122,12 @@ def _starts_with_index(values: Floats, has_radius: bool) -> bool:
     if len(values) == 1 or not (np.all(steps > 0) or np.any(values[:, 1:3] % 1)):
         return False
     centres, sizes = values[:, :3], values[:, 3]
-    if not are_plausible(centres, sizes):
+    # Unequal spheres have whole x alone only by chance.
+    is_chance = len(sizes) > 4 and np.ptp(sizes) > 0 and np.any(centres % 1)
+    if is_chance or not are_plausible(centres, sizes):
         return True
     ratios = spacing_ratios(centres, sizes)
-    is_row = np.ptp(sizes) == 0 or np.ptp(first) >= 2 * len(steps)
+    is_row = np.ptp(sizes) == 0 or abs(steps).min() >= 2
     # Touching spheres have a ratio of 1, or of ½ if the sizes are diameters.
     return not (ratios.min() > 0.45 and np.median(ratios) < (20 if is_row else 1.1))
 

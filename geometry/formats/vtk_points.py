@@ -3,6 +3,8 @@
 VTK reads the file in a process of its own, because a damaged one can crash it.
 """
 
+import math
+import re
 import subprocess
 import sys
 import tempfile
@@ -10,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from packsorb.base.errors import InputError
+from packsorb.base import InputError
 from packsorb.base.text import read_bytes
 from packsorb.geometry.formats.sphere_columns import named_columns
 from packsorb.geometry.formats.spheres import Spheres
@@ -59,8 +61,20 @@ def _convert(source: str, target: str) -> None:
     for role, per_radius in (("diameter", 2), ("radius", 1)):
         if role in columns:
             radii = np.array(sizes[columns[role]], dtype=float) / per_radius
+    data = Path(source).read_bytes()
+    if re.search(rb"^ASCII\s", data[:1000], re.I | re.M):  # VTK pads this form in silence
+        used = [(b"POINTS", 3), *((list(arrays)[k].encode(), 1) for k in columns.values())]
+        if any(_count_after(name, data) < each * grid.n_points for name, each in used):
+            sys.exit(1)
     has_faces = np.any(grid.celltypes > pyvista.CellType.POLY_LINE)
     np.savez(target, centres=np.array(grid.points, dtype=float), radii=radii, has_faces=has_faces)
+
+
+def _count_after(name: bytes, data: bytes) -> float:
+    """How many numbers follow the heading of an array in the legacy text format."""
+    heading = rb"^(?:SCALARS )?" + re.escape(name) + rb" .*\b(?:float|double)\b.*\s+(?:LOOKUP.*)?"
+    found = re.search(heading + rb"([-+.\deE\s]*)", data, re.M)
+    return len(found[1].split()) if found else math.inf
 
 
 if __name__ == "__main__":

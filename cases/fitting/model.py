@@ -15,7 +15,7 @@ from packsorb.cases.models.averaged import AveragedModel, averaged_model, averag
 from packsorb.cases.setup.describe_bed import describe_bed
 from packsorb.cases.setup.operation import operation_of
 from packsorb.geometry.beds.bed import Bed
-from packsorb.homogenization.columns.column_1d import solve_on_grid
+from packsorb.homogenization.columns.solving_1d import solve_on_grid
 from packsorb.solvers.sorption.law import RateLaw
 from packsorb.solvers.stepping.operation import Operation
 

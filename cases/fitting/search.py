@@ -12,7 +12,7 @@ from packsorb.cases.definition.dotted import split_key
 from packsorb.cases.fitting.coordinates import Coordinates
 from packsorb.cases.fitting.model import FitModel
 from packsorb.cases.fitting.starts import reference_concentration, relative_width, starting_points
-from packsorb.homogenization.columns.column_1d import TOLERANCE
+from packsorb.homogenization.columns.solving_1d import TOLERANCE
 from packsorb.homogenization.fitting.least_squares import (
     Bounds,
     Residuals,

@@ -72,7 +72,8 @@ def averaged_model(
             comm,
         )
     elif averaged.dispersion == "edwards-richardson":
-        axial, transverse = map(closed_forms.edwards_richardson, (peclet, 0))
+        axial = closed_forms.edwards_richardson(peclet)
+        transverse = closed_forms.transverse_dispersion(peclet)
     else:
         axial = transverse = averaged.dispersion / fluid.diffusivity
     film = _film_coefficient(case, bed.particle_diameter, porosity, peclet)

@@ -59,7 +59,7 @@ def run_case(case: Case, model: Model, context: RunContext) -> Result:
                     line = None
         else:
             entries["validity_map"] = validity.judge_1d_run(case, bed, numbers)
-        times = main.output_times(refine=case.run.output_interval is None)
+        times = main.output_times()
         tables = curve_tables(main, line.curves if line else None, bed.column, times)
         tables |= solution.tables | ({"grains": spheres} if (spheres := bed.spheres()) else {})
         checks = main.checks()

@@ -1,32 +1,59 @@
 """From a case to its ``Bed``."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 from mpi4py import MPI
 
-from packsorb.base import on_root
+from packsorb.base import InputError, on_root
 from packsorb.base.hashing import digest
-from packsorb.cases.definition.schema import Case
+from packsorb.cases.definition.schema import Case, RandomPacking
 from packsorb.cases.setup.bed import build_packing, column_of
 from packsorb.geometry.beds.bed import Bed
 from packsorb.geometry.beds.mesh_bed import MeshBed
 from packsorb.geometry.beds.sphere_bed import SphereBed
 from packsorb.geometry.formats.mesh_files import read_mesh
 from packsorb.geometry.meshes.tetrahedra import Sizes
+from packsorb.geometry.packings.random_beds import expected_count, size_moments, usual_porosity
+
+#: The most spheres of a random bed that are poured for a model that does not resolve them.
+_FEW_SPHERES = 300
+_DENSEST = 0.3  # the least porosity that packing.count may imply
 
 
 def describe_bed(case: Case, comm: MPI.Comm, grains: bool = True) -> Bed:
-    """Without ``grains``, a random bed of given ``averaged.porosity`` is not poured."""
-    packing, porosity = case.packing, case.averaged.porosity
-    if packing.kind != "random" or porosity is None or grains:
-        return on_root(comm, lambda: BEDS[packing.kind](case))
+    """Without ``grains``, a random bed is poured only if it is too small for a correlation."""
+    if case.packing.kind == "random" and not grains and (bed := _unpoured(case, case.packing)):
+        return bed
+    return on_root(comm, lambda: BEDS[case.packing.kind](case))
+
+
+def _unpoured(case: Case, packing: RandomPacking) -> Bed | None:
+    column, radius, porosity = (
+        column_of(case.column),
+        packing.particle_radius,
+        case.averaged.porosity,
+    )
+    square, cube = size_moments(packing.size_spread)
+    diameter, source = 2 * radius * cube / square, None
+    if porosity is None:
+        count = packing.count or expected_count(column, radius, packing.size_spread)
+        if count <= _FEW_SPHERES or diameter > column.half_width:
+            return None
+        porosity, source = usual_porosity(column, diameter), "Jeschar's correlation"
+        if packing.count:
+            porosity, source = 1 - count * cube * 4 / 3 * math.pi * radius**3 / column.volume, None
+        if porosity < _DENSEST:
+            raise InputError(f"packing.count = {count} spheres do not fit in the column.")
     return Bed(
-        column=column_of(case.column),
+        column=column,
         porosity=porosity,
         adsorbent_fraction=1 - porosity,
-        particle_diameter=2 * packing.particle_radius,
-        fingerprint=digest(column_of(case.column)),
+        particle_diameter=diameter,
+        fingerprint=digest(column, porosity) if source else digest(column),
+        particles=packing.count if case.averaged.porosity is None else None,
+        porosity_source=source,
     )
 
 

@@ -52,4 +52,7 @@ def operation_of(case: Case, inventory: Inventory, uptake: Uptake) -> Operation:
         first = float(f"{min(0.4 * filling, (run.end_time or math.inf) / 3):.1g}")
         snapshots = tuple(float(f"{k * first:.6g}") for k in (1, 2, 3))
         snapshots = tuple(dict.fromkeys(min(t, run.end_time or t) for t in snapshots))
-    return Operation(feed, interval, run.end_time, initial.concentration, loading, snapshots)
+    adds_rows = run.output_interval is None
+    return Operation(
+        feed, interval, run.end_time, initial.concentration, loading, snapshots, adds_rows
+    )

@@ -183,10 +183,14 @@ def refine(
     times = time_runs[0].time
     if len(times) < 2:
         raise InputError("run.output_interval is longer than the run, so there is no curve.")
+    is_even = np.allclose(np.diff(times), times[1], atol=0)
+    interval = times[1] if is_even else np.diff(times).max()
     same_times = {
         "run.end_time": case.run.end_time or float(times[-1]),
-        "run.output_interval": case.run.output_interval or float(times[1]),
+        "run.output_interval": case.run.output_interval or float(interval),
     }
+    if not is_even:  # each run would add rows of its own
+        time_runs = [solve(load_case(case, same_times))]
     for factor in tightenings[1:]:
         tolerance = float(f"{time_runs[0].summary['time_tolerance'] / factor:.6g}")
         tight = load_case(case, same_times | {"run.time_tolerance": tolerance})

@@ -42,19 +42,27 @@ class Curves:
     inventory: Inventory
     adsorbent: float
     inlet_concentration: float
+    limits: tuple[float, float] = (-math.inf, math.inf)  # of c, between nodes and between steps
 
-    def output_times(self, refine: bool) -> Floats:
-        """Multiples of the interval; with ``refine``, of a shorter one if the front is sharp."""
+    def output_times(self) -> Floats:
+        """Multiples of the interval. By default it is shortened, or rows added, to show a front."""
         interval, end = self.operation.interval, self.history.times[-1]
         early, _, late = self.breakthrough_times().values()
-        if refine and early and late and late > early:
-            wanted = max((late - early) / _ROWS_IN_A_FRONT, end / _MOST_DEFAULT_ROWS)
+        wanted = (late - early) / _ROWS_IN_A_FRONT if early and late else 0
+        if self.operation.adds_rows and wanted > end / _MOST_DEFAULT_ROWS:
             interval = min(interval, round_down(wanted))
-        return np.minimum(interval * np.arange(math.floor(end / interval + 1e-9) + 1), end)
+        times = np.minimum(interval * np.arange(math.floor(end / interval + 1e-9) + 1), end)
+        return self.history.filled_in(times, "outlet_flux") if self.operation.adds_rows else times
 
     def outlet(self, times: Floats) -> Floats:
         flux = self.history.at(times, "outlet_flux")
-        return flux / (self.inventory.flow_rate * self.inlet_concentration)
+        flow_rate = self.inventory.flow_rate
+        return np.clip(flux, *np.multiply(flow_rate, self.limits)) / (
+            flow_rate * self.inlet_concentration
+        )
+
+    def concentration(self, times: Floats, probe: str) -> Floats:
+        return np.clip(self.history.at(times, probe), *self.limits)
 
     def loading(self, times: Floats) -> Floats:
         return self.history.at(times, "adsorbed") / self.adsorbent
@@ -96,7 +104,7 @@ def curve_tables(
     tables = {
         "breakthrough": {
             "time_s": times,
-            "outlet_area_mean": main.history.at(times, "outlet_area_mean")
+            "outlet_area_mean": main.concentration(times, "outlet_area_mean")
             / main.inlet_concentration,
             "outlet_flux_mean": main.outlet(times),
             "mean_loading_mol_per_kg": main.loading(times),
@@ -108,22 +116,22 @@ def curve_tables(
     stride = math.ceil(len(times) / _MOST_PROFILES)
     times = np.union1d(times[::stride], snapshots)
     times = times[np.diff(times, prepend=-np.inf) > 1e-9 * times]
-    means = main.history.at(times, "sections").ravel()
+    means = main.concentration(times, "sections").ravel()
     tables["axial_profiles"] = {
         "time_s": np.repeat(times, _SECTIONS),
         "x_m": np.tile(section_places(column), len(times)),
         "concentration_mol_per_m3": means,
         "concentration_1d_mol_per_m3": (
-            line.history.at(times, "sections").ravel() if line else means * np.nan
+            line.concentration(times, "sections").ravel() if line else means * np.nan
         ),
     }
-    values = main.history.at(times, "line").ravel()
+    values = main.concentration(times, "line").ravel()
     tables["radial_line"] = {
         "time_s": np.repeat(times, _RADII),
         "radius_m": np.tile(line_points(column)[:, 1], len(times)),
         "concentration_mol_per_m3": values,
         "concentration_1d_mol_per_m3": (
-            line.history.at(times, "line").ravel() if line else values * np.nan
+            line.concentration(times, "line").ravel() if line else values * np.nan
         ),
     }
     return tables

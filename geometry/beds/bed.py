@@ -45,12 +45,17 @@ class Bed:
     fingerprint: str
     particles: int | None = None
     origin: str | None = "the geometry of the bed"
+    porosity_source: str | None = None  # if it is only an estimate
 
     #: Is the mesh our own, so that the ``MeshOptions`` act on it?
     is_refinable: ClassVar[bool] = False
 
     def plug(self) -> Plug:
         return Plug(0.0, self.column.length, self.porosity, self.porosity, self.particle_diameter)
+
+    def packed_volume(self) -> float:
+        """The volume that a laboratory would call the bed's."""
+        return self.column.volume
 
     def radial_porosity(self, wall_distances: Floats) -> Floats | None:
         return None

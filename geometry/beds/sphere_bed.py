@@ -41,6 +41,14 @@ class SphereBed(Bed):
             mean_shrink=1 - float(np.mean(packing.radii / radii)),
         )
 
+    def packed_volume(self) -> float:
+        """That of the column if the spheres fill it, and else that of their plug."""
+        x, radii = self.packing.centres[:, 0], self.packing.radii
+        clear = self.column.length - ((x + radii).max() - (x - radii).min())
+        start, end = bed_extent(self.packing)
+        is_full = clear < 1.5 * self.particle_diameter
+        return self.column.volume if is_full else self.column.area * (end - start)
+
     def radial_porosity(self, wall_distances: Floats) -> Floats:
         return radial_porosity(self.packing, wall_distances)
 

@@ -36,6 +36,17 @@ def expected_count(column: Column, radius: float, spread: float = 0.0) -> float:
     return fraction * column.volume / (4 / 3 * math.pi * radius**3 * (1 + spread**2) ** 3)
 
 
+def usual_porosity(column: Column, diameter: float) -> float:
+    """Jeschar's correlation for a random bed of equal spheres, which is looser at the wall."""
+    return 0.375 + 0.34 * diameter / (2 * column.half_width)
+
+
+def size_moments(spread: float) -> tuple[float, float]:
+    """The mean square and the mean cube of the radii, over those of their mean."""
+    radii = _radii(10_000, spread)
+    return float(np.mean(radii**2)), float(np.mean(radii**3))
+
+
 def random_packing(
     column: Column, radius: float, seed: int, count: int | None = None, spread: float = 0.0
 ) -> Packing:

@@ -30,6 +30,11 @@ def edwards_richardson(peclet: float) -> float:
     return 0.73 + 0.5 * peclet**2 / (peclet + 9.7)
 
 
+def transverse_dispersion(peclet: float) -> float:
+    """Its companion across the flow: the same diffusion, and a transverse Péclet number of 12."""
+    return edwards_richardson(0) + peclet / 12
+
+
 def wakao_sherwood(superficial_peclet: float, schmidt: float) -> float:
     """Sh = k_f d_p/𝒟 = 2 + 1.1 Sc^(1/3) Re^0.6 (Wakao & Funazkri, 1978), with Re = Pe/Sc."""
     return 2 + 1.1 * schmidt ** (1 / 3) * (superficial_peclet / schmidt) ** 0.6

@@ -1,4 +1,4 @@
-"""The 1D model of a column, solved with error control in space and in time.
+"""The 1D model of a column.
 
     ∂c/∂t + u ∂c/∂x = D ∂²c/∂x² − (ρ_b/φ) ∂q/∂t
     u c − D ∂c/∂x = u c_in  at x = 0,      ∂c/∂x = 0  at x = L
@@ -7,8 +7,8 @@ Space is discretised by upwind discontinuous Galerkin elements, which stay stabl
 conservative however small D is.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cache
 
 from mpi4py import MPI
 from petsc4py import PETSc
@@ -16,22 +16,15 @@ from petsc4py import PETSc
 import numpy as np
 from numpy.polynomial import legendre
 from scipy import sparse
+from scipy.special import roots_jacobi
 
-from packsorb.base import ComputationError, Floats
+from packsorb.base import Floats
 from packsorb.solvers.algebra.linear import LinearMap
-from packsorb.solvers.sorption.uptake import Uptake
 from packsorb.solvers.stepping.discretisation import Discretisation
-from packsorb.solvers.stepping.history import History
-from packsorb.solvers.stepping.integration import integrate
-from packsorb.solvers.stepping.operation import Inventory, Operation, error_scales
+from packsorb.solvers.stepping.operation import Inventory
 
-TOLERANCE = 5e-5
-
-_DEGREE = 4
-_FEWEST_ELEMENTS, _MOST_ELEMENTS = 16, 512
-# A front too sharp to resolve in this many steps is still a result if it is this well placed.
-_STEPS_FOR_A_SHOCK = 2000
-_MEAN_ERROR_OF_A_SHOCK = 1e-3
+NODES = 5  # in an element
+_ARTIFICIAL_DIFFUSION = 10.0  # over what advection and dispersion pass between two nodes
 
 
 @dataclass(frozen=True)
@@ -52,99 +45,36 @@ class Column1D:
         return Inventory(self.porosity * volume, self.bulk_density * volume, flow_rate)
 
 
-@dataclass(frozen=True)
-class Solution1D:
-    """The history has c at each set of the given positions, under its name.
-
-    ``error`` is the estimated largest error of the outlet and the mean loading, over their scales.
-    """
-
-    history: History
-    elements: int
-    time_tolerance: float
-    error: float
-
-
-def solve_1d(
-    column: Column1D,
-    uptake: Uptake,
-    operation: Operation,
-    positions: Mapping[str, Floats] | None = None,
-    tolerance: float = TOLERANCE,
-) -> Solution1D:
-    """Refine space and time together until two solutions agree to ``tolerance`` at the outputs."""
-    scales, inventory = error_scales(operation, uptake, column.inventory), column.inventory
-    units = {
-        "outlet_flux": inventory.flow_rate * scales.concentration,
-        "adsorbed": inventory.adsorbent * scales.loading,
-    }
-    elements, time_tolerance, steps = _FEWEST_ELEMENTS, tolerance / 2, 0
-    fine = solve_on_grid(column, uptake, operation, elements, time_tolerance, positions)
-    error = 0.0
-    while True:
-        # Time need not be much more exact than space, which spares a sharp front many steps.
-        elements, time_tolerance = 2 * elements, np.clip(error / 300, tolerance / 20, 1e-4)
-        coarse = fine
-        fine = solve_on_grid(column, uptake, operation, elements, time_tolerance, positions)
-        end = min(coarse.times[-1], fine.times[-1])
-        times = np.append(np.arange(0, end, operation.interval), end)
-        errors = [abs(fine.at(times, i) - coarse.at(times, i)) / unit for i, unit in units.items()]
-        error, steps = float(np.max(errors) + 4 * time_tolerance), steps + len(fine.times)
-        exhausted = elements >= _MOST_ELEMENTS
-        well_placed = np.mean(errors) < _MEAN_ERROR_OF_A_SHOCK
-        if error <= tolerance or (well_placed and (exhausted or steps > _STEPS_FOR_A_SHOCK)):
-            return Solution1D(fine, elements, float(time_tolerance), error)
-        if exhausted:
-            raise ComputationError(
-                f"the 1D model did not converge: on {elements} elements its error is still "
-                f"{error:.1g}. Its front is too sharp; is the dispersion as small as meant?"
-            )
-
-
-def solve_on_grid(
-    column: Column1D,
-    uptake: Uptake,
-    operation: Operation,
-    elements: int,
-    time_tolerance: float,
-    positions: Mapping[str, Floats] | None = None,
-) -> History:
-    """One solution on equal elements, with no estimate of the error in space."""
-    system = _discretise(column, elements)
-
-    def probe(where: Floats) -> LinearMap:
-        places = where / column.length * elements
-        holder = np.clip(np.ceil(places).astype(int) - 1, 0, elements - 1)
-        weights = _basis(2 * (places - holder) - 1)
-        return lambda c: np.sum(c.reshape(elements, -1)[holder] * weights, axis=-1)
-
-    probes = {name: probe(where) for name, where in (positions or {}).items()}
-    operation = replace(operation, snapshot_times=())
-    return integrate(system, uptake, operation, time_tolerance, probes).history
-
-
-def _discretise(column: Column1D, elements: int) -> Discretisation:
+def discretise_line(column: Column1D, edges: Floats, bounded: bool) -> Discretisation:
     """On each element, with g = ∂c/∂x and the flux F = u c − D g, which is u c_in at the inlet:
 
     ∫ v (∂c/∂t + (ρ_b/φ) ∂q/∂t) − ∫ F ∂v/∂x + [F v] = 0
 
-    The nodes are the Gauss points, which make the mass matrix diagonal and are the sites of q.
     Advection takes c from upstream at each joint. Diffusion is the local discontinuous Galerkin
-    method: the gradient takes c from upstream, and the flux takes the gradient from downstream.
+    method: g takes c from upstream, and F takes g from downstream. The nodes make the mass matrix
+    diagonal, and are the sites of q. If c is to be ``bounded`` there, the outlet is one of them.
     """
-    points, weights = legendre.leggauss(_DEGREE + 1)
-    left, right = _basis(np.array([-1.0, 1.0]))
+    (points, weights), elements = _nodes(bounded), len(edges) - 1
+    left, right = _basis(points, np.array([-1.0, 1.0]))
     same, upstream = sparse.eye_array(elements), sparse.eye_array(elements, k=-1)
     inner = sparse.diags_array(np.arange(elements) > 0, dtype=float)
     gradient = (
-        sparse.kron(same, weights[:, None] * _basis(points, derivative=1))
+        sparse.kron(same, weights[:, None] * _basis(points, points, derivative=1))
         + sparse.kron(inner, np.outer(left, left))
         - sparse.kron(upstream, np.outer(left, right))
     )
-    lengths = np.tile(weights, elements) * column.length / (2 * elements)
+    lengths = np.outer(np.diff(edges) / 2, weights).ravel()
     advection = gradient + sparse.kron(same - inner, np.outer(left, left))
     diffusion = gradient.T @ sparse.diags_array(1 / lengths) @ gradient
-    pores, rest = column.porosity * column.area, np.zeros(len(lengths) - len(points))
+    pores, rest = column.porosity * column.area, np.zeros(len(lengths) - NODES)
+
+    def artificial_diffusion() -> PETSc.Mat:
+        steps = sparse.diags_array(
+            [-1.0, 1.0], offsets=[0, 1], shape=(len(lengths) - 1, len(lengths))
+        )
+        speeds = column.velocity + 2 * column.dispersion / (lengths[1:] + lengths[:-1])
+        return _petsc(steps.T @ sparse.diags_array(_ARTIFICIAL_DIFFUSION * pores * speeds) @ steps)
+
     return Discretisation(
         storage=_petsc(sparse.diags_array(pores * lengths)),
         transport=_petsc(pores * (column.velocity * advection + column.dispersion * diffusion)),
@@ -154,12 +84,31 @@ def _discretise(column: Column1D, elements: int) -> Discretisation:
         inflow=pores * column.velocity * np.concatenate([left, rest]),
         volumes=pores * lengths,
         outflow=pores * column.velocity * np.concatenate([rest, right]),
+        artificial_diffusion=artificial_diffusion if bounded else None,
+        emphasis=np.repeat(column.length / (elements * np.diff(edges)), NODES),
     )
 
 
-def _basis(places: Floats, derivative: int = 0) -> Floats:
+def line_probe(edges: Floats, bounded: bool, positions: Floats) -> LinearMap:
+    """c at the positions. At a joint it is taken from upstream."""
+    places = np.interp(positions, edges, np.arange(len(edges)))
+    holder = np.maximum(np.ceil(places - 1e-9).astype(int) - 1, 0)
+    weights = _basis(_nodes(bounded)[0], 2 * (places - holder) - 1)
+    return lambda c: np.sum(c.reshape(-1, NODES)[holder] * weights, axis=-1)
+
+
+@cache
+def _nodes(bounded: bool) -> tuple[Floats, Floats]:
+    """Gauss's points and weights on [−1, 1], or Radau's, of which the last point is 1."""
+    if not bounded:
+        return legendre.leggauss(NODES)
+    inner, weights = roots_jacobi(NODES - 1, 1, 0)
+    return np.append(inner, 1), np.append(weights / (1 - inner), 2 / NODES**2)
+
+
+def _basis(nodes: Floats, places: Floats, derivative: int = 0) -> Floats:
     """The nodal basis (places, nodes) on [−1, 1]."""
-    to_legendre = np.linalg.inv(legendre.legvander(legendre.leggauss(_DEGREE + 1)[0], _DEGREE))
+    to_legendre = np.linalg.inv(legendre.legvander(nodes, NODES - 1))
     return np.asarray(legendre.legval(places, legendre.legder(to_legendre, derivative)), float).T
 
 

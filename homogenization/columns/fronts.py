@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from packsorb.homogenization.columns.column_1d import Column1D, solve_on_grid
+from packsorb.homogenization.columns.column_1d import Column1D
+from packsorb.homogenization.columns.solving_1d import solve_on_grid
 from packsorb.solvers.sorption.uptake import Uptake
 from packsorb.solvers.stepping.operation import Operation, error_scales
 

@@ -44,7 +44,7 @@ class SurfaceUptake:
         c: Floats,
         q: Floats,
         base: Floats,
-        alpha: float,
+        alpha: Floats | float,
         exchange: float,
         scales: Scales,
         tolerance: float,
@@ -72,6 +72,10 @@ class SurfaceUptake:
             origin, base, loading, excess, newton = (
                 values[unsettled] for values in (origin, base, loading, excess, newton)
             )
+            if isinstance(alpha, np.ndarray):
+                alpha = alpha[unsettled]
+                film = self.film_resistance * alpha
+                drop = exchange + film
             ends = np.minimum(loading, loading - excess), np.maximum(loading, loading - excess)
             low = ends[0] if low is None else np.maximum(low[unsettled], ends[0])
             high = ends[1] if high is None else np.minimum(high[unsettled], ends[1])

@@ -33,7 +33,7 @@ class Uptake(Protocol):
         c: Floats,
         q: Floats,
         base: Floats,
-        alpha: float,
+        alpha: Floats | float,
         exchange: float,
         scales: Scales,
         tolerance: float,

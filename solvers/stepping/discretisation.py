@@ -40,6 +40,7 @@ class Discretisation:
     artificial_diffusion: Callable[[], PETSc.Mat] | None = None
     coarse: PETSc.Mat | None = None
     peclet: float = 0.0  # the largest of any cell
+    emphasis: Floats | float = 1.0  # on the errors of nodes that are the sites too
 
     @property
     def comm(self) -> MPI.Intracomm:

@@ -8,6 +8,8 @@ from scipy.optimize import brentq
 from packsorb.base import Floats
 from packsorb.solvers.stepping.layout import StateLayout
 
+_ROW_SPACING = 0.04  # of the range
+
 
 @dataclass
 class History:
@@ -47,6 +49,25 @@ class History:
                 weight = np.prod((times[chosen] - others) / (known[node] - others), axis=0)
                 values[chosen] += (weight * rows[node].T).T
         return values
+
+    def filled_in(self, times: Floats, name: str) -> Floats:
+        """The times, and more that follow a part if it covers half its range between any two."""
+        known = np.union1d(self.times, times)
+        values = np.interp(known, self.times, self.series(name))
+        values /= np.ptp(values) or 1
+        rows = np.searchsorted(known, times)
+        highest, lowest = (
+            extreme(extreme.reduceat(values, rows)[:-1], values[rows[1:]])
+            for extreme in (np.maximum, np.minimum)
+        )
+        if (spans := highest - lowest).max(initial=0) <= 0.5:
+            return times
+        path = np.append(0, np.cumsum(abs(np.diff(values))))
+        marks = [
+            np.arange(*path[rows[i : i + 2]], _ROW_SPACING)[1:]
+            for i in np.flatnonzero(spans > _ROW_SPACING)
+        ]
+        return np.union1d(times, np.interp(np.concatenate(marks), path, known))
 
     def first_time(self, name: str, level: float) -> float | None:
         """When a part first rises to ``level``, if it does."""

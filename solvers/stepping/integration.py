@@ -1,6 +1,7 @@
 """Advance a discretised column through its feeds, to its end time or to equilibrium."""
 
 import math
+from bisect import bisect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
@@ -52,8 +53,12 @@ def integrate(
     probes: Mapping[str, LinearMap],
     resume: IntegrationState | None = None,
     after_step: Callable[[IntegrationState], None] | None = None,
+    rough: tuple[float, float] = (0.0, 0.0),
 ) -> IntegrationState:
-    """Run the column. Each of the ``probes`` takes this rank's c to its share of some values."""
+    """Run the column. Each of the ``probes`` takes this rank's c to its share of some values.
+
+    ``rough`` is a time and a tolerance that suffices for so long after each change of feed.
+    """
     comm, layout, inventory = system.comm, system.layout, system.inventory()
     scales = error_scales(operation, uptake, inventory)
     bounds = concentration_bounds(operation, uptake, inventory)
@@ -85,9 +90,10 @@ def integrate(
         history.rows.append(row)
         history.lowest, history.highest = -float(extremes[0]), float(extremes[1])
         start = operation.feed[run.feed_number][0]
-        for due in operation.snapshot_times[len(run.snapshots) :]:
-            if due <= time:
-                run.snapshots.append(run.stepper.interpolate(due - start, order))
+        for due in operation.snapshot_times[
+            len(run.snapshots) : bisect(operation.snapshot_times, time)
+        ]:
+            run.snapshots.append(run.stepper.interpolate(due - start, order))
 
     if (run := resume) is None:
         c, q = operation.initial_concentration, operation.initial_loading
@@ -100,7 +106,7 @@ def integrate(
     latest = _next_output(last_change + LONGEST_WAIT * time_scale, operation.interval)
     try:
         while history.times[-1] < (end := run.end_time or latest):
-            (start, step.feed), *coming = operation.feed[run.feed_number :]
+            (start, step.feed), *coming = operation.feed[run.feed_number : run.feed_number + 2]
             if coming and history.times[-1] == coming[0][0]:
                 # The solution has a kink here, which no polynomial of the past may cross.
                 run.stepper = Bdf(run.stepper.states[:1], first_step)
@@ -108,6 +114,8 @@ def integrate(
                 continue
             limit = min(end, coming[0][0]) if coming else end
             step.tolerance_factor = max(early / max(run.stepper.times[0], early / _LOOSEST), 1)
+            if run.stepper.times[0] < rough[0]:
+                step.tolerance_factor = max(step.tolerance_factor, rough[1] / tolerance)
             order = run.stepper.advance(step, step.norm, limit - start)
             reached = run.stepper.times[0]
             record(run, limit if reached == limit - start else start + reached, order)

@@ -26,6 +26,7 @@ class Operation:
     initial_concentration: float = 0.0
     initial_loading: float = 0.0
     snapshot_times: tuple[float, ...] = ()
+    adds_rows: bool = False  # between the multiples of ``interval``, where a front needs them
 
     @property
     def is_one_step(self) -> bool:
@@ -35,8 +36,9 @@ class Operation:
     def fed(self, times: Floats) -> Floats:
         """The inlet concentration's integral up to each time."""
         starts, levels = np.array(self.feed).T
-        spans = np.append(np.diff(starts), math.inf)
-        return np.clip(np.asarray(times)[..., None] - starts, 0, spans) @ levels
+        before = np.append(0, np.cumsum(np.diff(starts) * levels[:-1]))
+        step = np.searchsorted(starts, times, side="right") - 1
+        return before[step] + (times - starts[step]) * levels[step]
 
 
 @dataclass(frozen=True)

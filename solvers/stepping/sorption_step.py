@@ -49,10 +49,11 @@ class SorptionStep:
         self._storage, self._transport = product(system.storage), product(system.transport)
         self._sample, self._spread = product(system.sampling), product(system.spreading)
         self._volume, self._flow = map(self._total, (system.volumes, system.outflow))
-        sizes = abs(system.storage.getDiagonal().array)
+        sizes = abs(system.storage.getDiagonal().array) * system.emphasis
         self._c_weights = sizes / self._total(sizes) / (tolerance * scales.concentration) ** 2
         self._adsorbent = self._total(system.adsorbent)
-        self._q_weights = system.adsorbent / self._adsorbent / (tolerance * scales.loading) ** 2
+        shares = system.emphasis * system.adsorbent / self._adsorbent
+        self._q_weights = shares / (tolerance * scales.loading) ** 2
         self._weights = self.layout.pack(
             concentration=self._c_weights, loading=self._q_weights, left=0
         )

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from scipy.integrate import simpson
 
 import packsorb
-from packsorb.homogenization.columns.column_1d import Column1D, solve_1d, solve_on_grid
+from packsorb.homogenization.columns.column_1d import Column1D
+from packsorb.homogenization.columns.solving_1d import solve_1d, solve_on_grid
 from packsorb.solvers.sorption.sips import Sips
 from packsorb.solvers.sorption.surface import SurfaceUptake
 from packsorb.solvers.stepping.operation import Operation, round_down

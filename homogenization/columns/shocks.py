@@ -1,0 +1,95 @@
+"""A grid for a self-sharpening front that is far thinner than the column.
+
+The balance of mass fixes where such a front is, and it regains its own shape within a few of its
+widths. So the outlet curve needs fine elements only near the outlet. Further up, the uptake is
+slowed just enough for the coarser elements to carry the front smoothly.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from packsorb.base import Floats
+from packsorb.homogenization.columns.column_1d import NODES, Column1D
+from packsorb.solvers.sorption.uptake import LocalStep, Uptake
+
+_THIN = 0.01  # of the column: equal elements resolve a front's foot that is longer
+_LEAST_CURVATURE = 0.2
+_RESOLVED = 0.25  # an element resolves a foot of this share of its length
+_FINEST = 1e-4  # of the column, for the width that the grid is graded to
+
+
+@dataclass(frozen=True)
+class Shock:
+    """``kinetic`` is the length in which clean grains empty the fluid, and ``dispersive`` is D/u.
+
+    ``curvature`` is that of the isotherm: 0 for a straight line and 1 for a step.
+    """
+
+    length: float
+    kinetic: float
+    dispersive: float
+    curvature: float
+
+    def graded_edges(self, elements: int) -> Floats:
+        """Each size is in proportion to 1/``elements``, so that doubling them refines all."""
+        width = max((self.kinetic + self.dispersive) / self.curvature, _FINEST * self.length)
+        finest, growth = min(width, self.length / 10) / elements, 8 * self.curvature / elements
+        distances = [0.0]
+        while distances[-1] < self.length:
+            distances.append(
+                distances[-1] + min(finest + growth * distances[-1], self.length / elements)
+            )
+        return self.length * (1 - np.array(distances[::-1]) / distances[-1])
+
+    def slowed(self, uptake: Uptake, edges: Floats) -> Any:
+        foot = _RESOLVED * np.repeat(np.diff(edges), NODES)
+        return _Slowed(uptake, np.maximum(foot**2 / (foot + self.dispersive) / self.kinetic, 1))
+
+
+def front_width(column: Column1D, uptake: Uptake, level: float) -> float:
+    """The standard deviation of a front at the outlet, if the isotherm were straight."""
+    if not (held := _held(column, uptake, level)):
+        return column.length
+    lag = column.velocity * uptake.filling_time(level) * held / (1 + held) ** 2
+    return math.sqrt(2 * column.length * (column.dispersion / column.velocity + lag))
+
+
+def shock_of(column: Column1D, uptake: Uptake, level: float) -> Shock | None:
+    """The front between c = 0 and ``level``, if it is too thin for equal elements."""
+    if not (held := _held(column, uptake, level)):
+        return None
+    shares, loading = np.array([1e-4, 0.25, 0.5, 0.75]), uptake.equilibrium(level)
+    filled = np.array([uptake.equilibrium(share * level) for share in shares]) / loading
+    curvature = min(2 * float(abs(filled - shares)[1:].max()), 1) * held / (1 + held)
+    kinetic = column.velocity * uptake.filling_time(level) / held
+    dispersive = column.dispersion / column.velocity
+    # Dispersion keeps the foot smooth, unless the isotherm's slope there is far from its mean.
+    steepness = min(filled[0], shares[0]) / max(filled[0], shares[0])
+    foot = math.sqrt(kinetic * (kinetic + dispersive)) + steepness * dispersive
+    if curvature < _LEAST_CURVATURE or foot > _THIN * curvature * column.length:
+        return None
+    return Shock(column.length, kinetic, dispersive, curvature)
+
+
+def _held(column: Column1D, uptake: Uptake, level: float) -> float:
+    """What the grains hold over what the fluid between them holds."""
+    return level and column.bulk_density * uptake.equilibrium(level) / (column.porosity * level)
+
+
+@dataclass(frozen=True, eq=False)
+class _Slowed:
+    """An ``Uptake`` whose time at each site passes more slowly by a factor."""
+
+    uptake: Uptake
+    factors: Floats
+
+    def linearise(
+        self, c: Floats, q: Floats, base: Floats, alpha: float, *rest: Any
+    ) -> LocalStep | None:
+        return self.uptake.linearise(c, q, base, alpha * self.factors, *rest)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.uptake, name)

@@ -1,0 +1,132 @@
+"""Solve the 1D model, with error control in space and in time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from packsorb.base import ComputationError, Floats
+from packsorb.homogenization.columns.column_1d import Column1D, discretise_line, line_probe
+from packsorb.homogenization.columns.shocks import Shock, front_width, shock_of
+from packsorb.solvers.sorption.uptake import Uptake
+from packsorb.solvers.stepping.history import History
+from packsorb.solvers.stepping.integration import integrate
+from packsorb.solvers.stepping.operation import Operation, concentration_bounds, error_scales
+
+TOLERANCE = 5e-5
+
+_OVERSHOOT = 1e-3  # how far c may leave its physical range before artificial diffusion is used
+_FEWEST_ELEMENTS, _MOST_ELEMENTS = 16, 512
+# A front too sharp to resolve in this many steps is still a result if its mean error is this small.
+# With artificial diffusion the steps are dearer, and the error is a smooth widening of the front.
+_BUDGETS = {False: (2000, 1e-3), True: (700, 5e-3)}
+_RINGS = 100  # the Péclet number of the column above which a jump in the feed is sure to ring
+_ROUGH = 0.02  # over the number of elements: the error of a time step across an unresolved jump
+
+
+@dataclass(frozen=True)
+class Solution1D:
+    """The history has c at each set of the given positions, under its name.
+
+    ``error`` is the estimated largest error of the outlet and the mean loading, over their scales.
+    ``shock`` is the front for which the grid was graded, if it was.
+    """
+
+    history: History
+    elements: int
+    error: float
+    shock: Shock | None
+
+
+def solve_1d(
+    column: Column1D,
+    uptake: Uptake,
+    operation: Operation,
+    positions: Mapping[str, Floats] | None = None,
+    tolerance: float = TOLERANCE,
+    at_every_step: bool = True,
+) -> Solution1D:
+    """Refine space and time together until two solutions agree to ``tolerance`` at the outputs.
+
+    c stays in its physical range at the outputs and, with ``at_every_step``, at all nodes always.
+    """
+    scales, inventory = error_scales(operation, uptake, column.inventory), column.inventory
+    units = {
+        "outlet_flux": inventory.flow_rate * scales.concentration,
+        "adsorbed": inventory.adsorbent * scales.loading,
+    }
+    low, high = concentration_bounds(operation, uptake, inventory)
+    shock = shock_of(column, uptake, high)
+    is_jump = front_width(column, uptake, high) < column.length / 100 and not shock
+    rings = at_every_step and column.velocity * column.length > _RINGS * column.dispersion
+    bounded = bool(shock or is_jump or rings)
+
+    def outputs(history: History, end: float) -> Floats:
+        times = np.append(np.arange(0, end, operation.interval), end)
+        return history.filled_in(times, "outlet_flux") if operation.adds_rows else times
+
+    def overshoots(history: History) -> bool:
+        values = np.array([history.lowest, history.highest])
+        if not at_every_step:
+            times = outputs(history, history.times[-1])
+            values = np.concatenate([history.at(times, name).ravel() for name in positions or {}])
+        return max(low - values.min(), values.max() - high) > _OVERSHOOT * high
+
+    def solve(elements: int, time_tolerance: float) -> History:
+        nonlocal bounded
+        time_tolerance = max(time_tolerance, is_jump * _ROUGH / elements)
+        problem = column, uptake, operation, elements, time_tolerance, positions
+        found = solve_on_grid(*problem, bounded, shock)
+        if not bounded and (bounded := overshoots(found)):
+            found = solve_on_grid(*problem, bounded)
+        return found
+
+    elements, error, steps = _FEWEST_ELEMENTS, 1.0 if shock else 0.0, 0
+    fine = solve(elements, 3e-4 if shock else tolerance / 2)
+    while True:
+        # Time need not be much more exact than space, which spares a sharp front many steps.
+        elements, time_tolerance = 2 * elements, float(np.clip(error / 300, tolerance / 20, 1e-4))
+        coarse, fine = fine, solve(elements, time_tolerance)
+        end = min(coarse.times[-1], fine.times[-1])
+        times = outputs(fine, end)
+        errors = [abs(fine.at(times, i) - coarse.at(times, i)) / unit for i, unit in units.items()]
+        error, steps = float(np.max(errors) + 4 * time_tolerance), steps + len(fine.times)
+        budget, mean_error = _BUDGETS[bounded]
+        budget *= max(round(TOLERANCE / tolerance), 1) if bounded else 1
+        exhausted = elements >= _MOST_ELEMENTS
+        well_placed = np.trapezoid(errors, times).mean() < mean_error * end
+        if error <= tolerance or (well_placed and (exhausted or steps > budget)):
+            return Solution1D(fine, elements, error, shock)
+        if exhausted:
+            raise ComputationError(
+                f"the 1D model did not converge: on {elements} elements its error is still "
+                f"{error:.1g}. Its front is too sharp; is the dispersion as small as meant?"
+            )
+
+
+def solve_on_grid(
+    column: Column1D,
+    uptake: Uptake,
+    operation: Operation,
+    elements: int,
+    time_tolerance: float,
+    positions: Mapping[str, Floats] | None = None,
+    bounded: bool = False,
+    shock: Shock | None = None,
+) -> History:
+    """One solution, with no estimate of the error in space.
+
+    The elements are equal, but for more and finer ones that a ``shock`` gets toward the outlet.
+    With ``bounded``, artificial diffusion keeps c within 0.1% of its physical range.
+    """
+    edges = np.linspace(0, column.length, elements + 1)
+    if shock:
+        edges = shock.graded_edges(elements)
+        uptake = shock.slowed(uptake, edges)
+    system = discretise_line(column, edges, bounded)
+    # A jump in the feed is finer than the grid until it has spread over an element, or has left.
+    spreading = (column.length / elements) ** 2 / max(2 * column.dispersion, 1e-300)
+    rough = min(spreading, 1.5 * column.length / column.velocity), bounded * _ROUGH / elements
+    probes = {name: line_probe(edges, bounded, where) for name, where in (positions or {}).items()}
+    operation = replace(operation, snapshot_times=())
+    return integrate(system, uptake, operation, time_tolerance, probes, rough=rough).history

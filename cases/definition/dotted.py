@@ -6,7 +6,7 @@ from operator import attrgetter
 from typing import Any
 
 from packsorb.base.keys import Context
-from packsorb.cases.definition.schema import CHOICES, SECTIONS, Case
+from packsorb.cases.definition.schema import CHOICES, MULTIPLES, SECTIONS, Case
 
 
 def split_key(key: str) -> tuple[str, str]:
@@ -15,12 +15,19 @@ def split_key(key: str) -> tuple[str, str]:
     return section, name
 
 
+def stored_key(key: str) -> str:
+    return MULTIPLES[key][0] if key in MULTIPLES else key
+
+
 def case_value(case: Case, key: str) -> Any:
+    if key in MULTIPLES:
+        stored, factor = MULTIPLES[key]
+        return (value := case_value(case, stored)) and factor * value
     return attrgetter(key)(case)
 
 
 def declaration(case: Case, key: str) -> Field:
-    section, name = split_key(key)
+    section, name = split_key(stored_key(key))
     return next(item for item in fields(case_value(case, section)) if item.name == name)
 
 

@@ -23,7 +23,7 @@ def _unusual_values(case: Case) -> list[str]:
         if value is not None and not low <= value <= high:
             warning = f"{key} is {value:g} {si_unit(case, key)}, which is unusually "
             warning += "large." if value > high else "small."
-            if (value < low) == key.endswith(".density"):
+            if (value < low) == key.endswith(("density", "temperature", "pressure")):
                 warning += f' A bare number is SI; if you meant {meant}, write "{value:g} {meant}".'
             warnings.append(warning)
     return warnings

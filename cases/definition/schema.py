@@ -9,12 +9,20 @@ from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
+from packsorb.base.conditions import Conditions
 from packsorb.base.keys import File, Number, Roles, Row, Timeline, Whole, Word, key
 from packsorb.base.limits import MAX_SPHERES, USUAL_RADII
 from packsorb.solvers.sorption.law import RATE_LAWS, RateLaw
 from packsorb.solvers.sorption.sips import Sips
 
 FORMAT_VERSION = 1
+#: The keys under [fluid] on which the meaning of a unit can depend.
+FLUID_CONDITIONS = ("molar_mass", "temperature", "pressure", "density", "viscosity", "diffusivity")
+#: Keys that are stored as another: that one, and how many times it they are.
+MULTIPLES = {
+    "column.diameter": ("column.radius", 2),
+    "packing.particle_diameter": ("packing.particle_radius", 2),
+}
 
 _LENGTH = Number("m", 1e-10, 1e4)
 _FILE_UNIT = Number("m", 1e-12, 1e4)
@@ -104,14 +112,25 @@ class Fluid:
     viscosity: float = key(Number("Pa s"), usual=(1e-6, 0.2, "cP"))
     density: float | None = key(Number("kg/m^3"), None, (0.01, 2e4, "g/cm^3"))
     molar_mass: float | None = key(Number("kg/mol", 1e-4, 1e6), None, (1e-3, 1.9, "g/mol"))
+    temperature: float | None = key(Number("K", 1, 1e4), None, (150, 1500, "°C"))
+    pressure: float | None = key(Number("Pa"), None, (500, 1e9, "bar"))
+
+    @property
+    def conditions(self) -> Conditions:
+        return Conditions(**{name: getattr(self, name) for name in FLUID_CONDITIONS})
 
 
 @dataclass(frozen=True, kw_only=True)
 class Adsorbent:
-    """A case has a subclass, to which the chosen ``rate_law`` adds its own keys."""
+    """A case has a subclass, to which the chosen ``rate_law`` adds its own keys.
+
+    Exactly one of a grain's ``density``, the ``bulk_density`` and the ``mass`` is set.
+    """
 
     rate_law: ClassVar[str]
-    density: float = key(Number("kg/m^3"), usual=(30, 2.3e4, "g/cm^3"))
+    density: float | None = key(Number("kg/m^3"), None, (30, 2.3e4, "g/cm^3"))
+    bulk_density: float | None = key(Number("kg/m^3"), None, (15, 1.5e4, "g/cm^3"))
+    mass: float | None = key(Number("kg"), None)
 
     @property
     def law(self) -> RateLaw:

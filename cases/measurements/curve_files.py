@@ -219,7 +219,7 @@ def _over_feed(unit: str, case: Case) -> float:
     try:
         if re.fullmatch(r"[-+.,\deE\s]*", unit):
             raise InputError("it names no unit")
-        size = to_si(unit, "mol/m^3", case.fluid.molar_mass) / case.fluid.inlet_concentration
+        size = to_si(unit, "mol/m^3", case.fluid.conditions) / case.fluid.inlet_concentration
         if not 0 < size < math.inf:
             raise InputError("it is out of range")
     except InputError as cause:

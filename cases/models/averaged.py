@@ -9,7 +9,7 @@ from packsorb.cases.definition.schema import Case
 from packsorb.cases.setup.bed import inlet_velocity
 from packsorb.cases.setup.cache import cached_value
 from packsorb.cases.setup.meshing import bed_diffusivity_ratio
-from packsorb.cases.setup.operation import uptake_of
+from packsorb.cases.setup.operation import grain_density, uptake_of
 from packsorb.geometry.beds.bed import Bed
 from packsorb.homogenization.closures import closed_forms, lattice_values
 from packsorb.homogenization.columns.column_1d import Column1D
@@ -27,6 +27,7 @@ class AveragedModel:
     peclet: float  # u d_p/𝒟, u interstitial
     film_coefficient: float | None
     film_resistance: float
+    grain_density: float
 
 
 def averaged_porosity(case: Case, bed: Bed) -> float:
@@ -59,7 +60,8 @@ def averaged_model(
             )
         permeability = averaged_permeability(case, bed, comm, porosity)
         superficial = permeability * pressure_drop / (fluid.viscosity * column.length)
-    velocity, bulk_density = superficial / porosity, case.adsorbent.density * solid
+    density = grain_density(case, bed, solid)
+    velocity, bulk_density = superficial / porosity, density * solid
     peclet = velocity * bed.particle_diameter / fluid.diffusivity
     ratio = None
     if averaged.dispersion == "none":
@@ -88,6 +90,7 @@ def averaged_model(
         peclet,
         film,
         resistance,
+        density,
     )
 
 

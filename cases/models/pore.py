@@ -8,7 +8,7 @@ from packsorb.cases.definition.schema import Case
 from packsorb.cases.models.boundary_check import check_boundary_layers
 from packsorb.cases.setup.bed import inlet_velocity
 from packsorb.cases.setup.meshing import cached_flow, check_memory, mesh_options, mesh_pores
-from packsorb.cases.setup.operation import uptake_of
+from packsorb.cases.setup.operation import grain_density, uptake_of
 from packsorb.cases.setup.resources import plan_run
 from packsorb.cases.transient.problem import SpatialProblem
 from packsorb.cases.transient.spatial import SpatialModel
@@ -40,6 +40,7 @@ class PoreModel(SpatialModel):
         )
         superficial = inlet_velocity(case, column.area)
         speed = superficial * column.area / bed.inlet_area()
+        density = grain_density(case, bed, bed.adsorbent_fraction)
         pressure_unit = fluid.viscosity * speed / domain.unit
         with watch.stage("flow"):
             flow = cached_flow(
@@ -48,7 +49,7 @@ class PoreModel(SpatialModel):
             drop = pressure_unit * stokes.pressure_drop(domain, flow)
         with watch.stage("transport"):
             space = flow.pressure.function_space
-            sites = transport.grain_sites(domain, case.adsorbent.density * bed.volume_per_area())
+            sites = transport.grain_sites(domain, density * bed.volume_per_area())
             system, peclet = transport.discretise_pores(
                 space, domain, flow.velocity, speed, fluid.diffusivity, sites, plan.direct_transport
             )
@@ -65,7 +66,7 @@ class PoreModel(SpatialModel):
         fields = flow.velocity, speed, flow.pressure, pressure_unit
         inventory = Inventory(
             bed.porosity * column.volume,
-            case.adsorbent.density * bed.adsorbent_fraction * column.volume,
+            density * bed.adsorbent_fraction * column.volume,
             superficial * column.area,
         )
         return SpatialProblem(

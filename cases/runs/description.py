@@ -52,7 +52,7 @@ def dimensionless_numbers(case: Case, bed: Bed, model: AveragedModel) -> dict[st
     time = capacity / uptake
     length = feed * velocity * column.porosity * time / (capacity * column.bulk_density)
     diameter = bed.particle_diameter
-    surface_rate = case.adsorbent.density * diameter / 6 * capacity / (time * feed)
+    surface_rate = model.grain_density * diameter / 6 * capacity / (time * feed)
     mass_flux = fluid.density and fluid.density * inlet_velocity(case, bed.column.area)
     return {
         "time_scale_s": time,

@@ -11,6 +11,7 @@ from scipy.interpolate import pchip_interpolate
 
 from packsorb.base import Floats, log
 from packsorb.cases.definition.schema import Case
+from packsorb.cases.setup.operation import grain_density
 from packsorb.geometry.beds.bed import Bed
 
 FORMAT_VERSION = 1
@@ -127,7 +128,12 @@ def _unlike_bed(case: Case, bed: Bed, groups: dict[str, Any], mapped: MappedBed)
         if _factor(value, mapped[key]) > factor
     ]
     loading = grain.law.equilibrium(feed)
-    held = grain.density * bed.adsorbent_fraction * loading / (bed.porosity * feed)
+    held = (
+        grain_density(case, bed, bed.adsorbent_fraction)
+        * bed.adsorbent_fraction
+        * loading
+        / (bed.porosity * feed)
+    )
     others = {
         "kind of packing": case.packing.kind != mapped["kind"],
         "spread of grain sizes": getattr(case.packing, "size_spread", 0) > 0,

@@ -3,8 +3,9 @@
 import math
 
 from packsorb.base import InputError
-from packsorb.cases.definition.reader import MAX_OUTPUT_ROWS
+from packsorb.cases.definition.consistency import MAX_OUTPUT_ROWS
 from packsorb.cases.definition.schema import Case
+from packsorb.geometry.beds.bed import Bed
 from packsorb.solvers.sorption.surface import SurfaceUptake
 from packsorb.solvers.sorption.uptake import Uptake
 from packsorb.solvers.stepping.operation import (
@@ -15,7 +16,17 @@ from packsorb.solvers.stepping.operation import (
     round_down,
 )
 
+_MOST_FEEDS = 10_000  # more would need more time steps than a run may take
 _ROWS_TO_FILL = 50  # by default, rows of output in the time that fills the column
+
+
+def grain_density(case: Case, bed: Bed, solid: float) -> float:
+    """ρ_a for a model whose grains take up the share ``solid`` of the column."""
+    grain = case.adsorbent
+    if grain.density is not None:
+        return grain.density
+    mass = grain.mass or (grain.bulk_density or 0) * bed.packed_volume()
+    return mass / (solid * bed.column.volume)
 
 
 def uptake_of(case: Case, film_resistance: float = 0.0) -> Uptake:
@@ -28,6 +39,11 @@ def operation_of(case: Case, inventory: Inventory, uptake: Uptake) -> Operation:
     feed = tuple(({0.0: case.fluid.inlet_concentration} | dict(case.feed.steps)).items())
     if run.end_time is not None:
         feed = tuple(step for step in feed if step[0] < run.end_time)
+    if len(feed) > _MOST_FEEDS:
+        raise InputError(
+            f"feed.steps changes the feed {len(feed):,} times, and the limit is {_MOST_FEEDS:,}. "
+            "Each change restarts the time steps, so average the feed over longer spans."
+        )
     loading = initial.loading
     if loading is None:
         loading = uptake.equilibrium(initial.concentration)

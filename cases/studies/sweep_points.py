@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from packsorb.base import InputError
 from packsorb.base.hashing import digest
-from packsorb.cases.definition.dotted import values_of
+from packsorb.cases.definition.dotted import case_value, stored_key, values_of
 from packsorb.cases.definition.reader import case_to_toml, load_case
 from packsorb.cases.definition.schema import Case
 
@@ -39,7 +39,10 @@ class Point:
     def values(self) -> dict[str, object]:
         """The varied keys in SI. Where packing.kind varies, those of other kinds are None."""
         values = values_of(self.case)
-        return {key: values.get(key) for key in self.given}
+        return {
+            key: case_value(self.case, key) if stored_key(key) in values else None
+            for key in self.given
+        }
 
 
 def sweep_points(

@@ -9,6 +9,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, cast
 
+from packsorb.base.conditions import Conditions
 from packsorb.base.errors import InputError
 from packsorb.base.units import to_si
 
@@ -21,7 +22,7 @@ class Context:
     """What the meaning of a value can depend on."""
 
     folder: Path = Path()
-    molar_mass: float | None = None
+    conditions: Conditions = field(default_factory=Conditions)
     orders: Mapping[str, float] = field(default_factory=dict)  # the rate law's exponents, by key
 
 
@@ -56,7 +57,7 @@ class Number(Rule):
         if isinstance(value, str):
             if value.strip().lower() in self.words:
                 return value.strip().lower()
-            value = to_si(value, self.si_unit(context), context.molar_mass)
+            value = to_si(value, self.si_unit(context), context.conditions)
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
             raise InputError("it is not a number")
         if not self.low <= cast(float, value) <= self.high:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import functools
-import math
 import re
 import unicodedata
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from packsorb.base.conditions import GAS_CONSTANT, Conditions
 from packsorb.base.errors import InputError
 
 if TYPE_CHECKING:
@@ -26,13 +26,38 @@ _POWER = re.compile(r"(?:\s*(?:\^|\*\*)\s*|(?<=[^\W\d]|\)))(?:(-?\d+\.?\d*)|\((-
 # Pint evaluates arithmetic, and 9**9**9 would take for ever. It sees only names, products,
 # quotients, brackets and one power at a time.
 _PLAIN_UNIT = re.compile(r"1?(?:(?:[^\W\d]|[%)])(?:\^-?\d+\.?\d*)?|[ /(]|\*(?!\*))+")
+_FRACTION = re.compile(
+    r"(?:(\d+)[ -]+)?(\d+) ?[/⁄] ?([1-9]\d*) *(?=[^\W\d]|[\"′]|$)(.*)", re.DOTALL
+)
+_VULGAR = re.compile("(?<=[0-9])([¼-¾⅐-⅞])")
+_DEGREES = re.compile(r"(?i)(?:[°˚o]|deg(?:rees?)?[ _.]?)? ?(?:(c)(?:elsius)?|f(?:ahrenheit)?)")
+_GAUGE = re.compile(r"(m?bar|psi|[kM]?Pa) ?(?:([ag])|\(([ag])\))")
+_ATMOSPHERE = 101325.0
+# What laboratories write and Pint does not know. A normal or standard volume is at 0 °C and 1 atm.
+_SPELLINGS = {
+    r'^(?:"|′′)$': "inch",
+    r"(?i)^(?:us ?)?gpm$": "gallon/min",
+    r"(?i)^gph$": "gallon/hour",
+    r"Torr": "torr",
+    r"(?i)^lpm$": "L/min",
+    r"(?i)^sccm$": "normal*mL/min",
+    r"(?i)^slp?m$": "normal*L/min",
+    r"^N ?(?=m?[lL]\b|c?m\^?3)": "normal*",
+    r" ?(?:\(STP\)|\bSTP\b)(?= ?/|$)": "*normal",
+    r"(?i)\b(?:[bc]vs?|(?:bed|column)[ _]volumes?)\b": "bed_volume",
+    r"^(k|M)?(?:Da|[dD]altons?)$": r"\1g/mol",
+    r"(?i)^(?:(?:vol|mol|wt|mass)\.?[ -]?%|% ?\(?(?:vol|mol|wt|v/v|w/w)\)?)$": "%",
+    r"(?i)^% ?\(?w/v\)?$": "g/dL",
+    r"(?i)^ppm[vw]?$": "ppm",
+    r"(?i)^ppb[vw]?$": "ppb",
+}
 
 
-def to_si(text: str, unit: str, molar_mass: float | None = None) -> float:
+def to_si(text: str, unit: str, conditions: Conditions | None = None) -> float:
     """The value of ``text`` in SI, where it must have the dimension of ``unit``.
 
-    A bare number is SI already, and a bare unit means one of it. Given a ``molar_mass`` in kg/mol,
-    a mass of solute can stand where ``unit`` has moles.
+    A bare number is SI already, and a bare unit means one of it. Under known ``conditions``, a
+    mass, a partial pressure or a share of the fluid can stand where ``unit`` has moles of solute.
     """
     if len(text) > _MAX_LENGTH:
         raise InputError(f"it is longer than {_MAX_LENGTH} characters")
@@ -40,7 +65,7 @@ def to_si(text: str, unit: str, molar_mass: float | None = None) -> float:
     if not given:
         return number
     try:
-        value = _converted(number, given, unit, molar_mass)
+        value = _converted(number, given, unit, conditions or Conditions())
     except OverflowError:
         raise InputError("it is out of range") from None
     # Without rounding, "16.3 cm" would differ from 0.163 in the last bit.
@@ -48,11 +73,13 @@ def to_si(text: str, unit: str, molar_mass: float | None = None) -> float:
 
 
 def _normalised(text: str) -> str:
-    text = unicodedata.normalize("NFKC", _SUPERSCRIPT.sub(r"^\1", text))
+    text = unicodedata.normalize("NFKC", _SUPERSCRIPT.sub(r"^\1", _VULGAR.sub(r" \1", text)))
     return text.replace("−", "-").replace("–", "-").strip()
 
 
 def _split(text: str) -> tuple[float, str]:
+    if fraction := _FRACTION.fullmatch(text):
+        return int(fraction[1] or 0) + int(fraction[2]) / int(fraction[3]), fraction[4]
     match = _QUANTITY.fullmatch(text)
     if match is None:
         if not text or text.lower() in ("nan", "inf"):
@@ -66,30 +93,49 @@ def _split(text: str) -> tuple[float, str]:
     return float(f"{digits.replace(',', '.')}e{exponent or 0}"), match["unit"]
 
 
-def _converted(number: float, given: str, unit: str, molar_mass: float | None) -> float:
+def _converted(number: float, given: str, unit: str, conditions: Conditions) -> float:
+    if unit == "K" and (degrees := _DEGREES.fullmatch(given)):
+        return 273.15 + (number if degrees[1] else (number - 32) / 1.8)
+    if unit == "Pa" and (gauge := _GAUGE.fullmatch(given)):
+        return _converted(number, gauge[1], unit, conditions) + _ATMOSPHERE * (
+            "g" in gauge.groups()
+        )
     found, expected = _in_base_units(given), _in_base_units(unit or "dimensionless")
-    value = number * float(found.magnitude)
-    missing = {
-        name: float(power)
-        for name, power in (expected.dimensionality / found.dimensionality).items()
-        if abs(power) > 1e-9
-    }
-    if not missing:
+    value, missing = number * float(found.magnitude), expected.dimensionality / found.dimensionality
+    if _lacks(missing, "dimensionless", 1):
         return value
-    moles = missing.get("[substance]", 0.0)
-    if "mol" in unit and len(missing) == 2 and math.isclose(missing.get("[mass]", 1e9), -moles):
-        if molar_mass is not None:
-            return float(value / molar_mass**moles)
-        if unit != "kg/mol":
-            raise InputError(
-                'it counts the solute by mass, which needs fluid.molar_mass, such as "94.11 g/mol"'
+    if unit == "mol/m^3" and found.dimensionless:
+        return conditions.concentration(value, given)
+    if unit == "m^3/s" and _lacks(missing, "m^3/mol", 1):
+        return value / conditions.molar_density("an amount of gas")
+    if unit == "m^3/s" and _lacks(missing, "m^3/bed_volume", 1):
+        if conditions.bed_volume is None:
+            raise InputError("bed volumes need the length and the width under [column]")
+        return value * conditions.bed_volume
+    if "mol" in unit and unit != "kg/mol":
+        moles = float(missing.get("[substance]", 0))
+        if _lacks(missing, "mol/kg", moles):
+            return float(
+                value / conditions.needed("it counts the solute by mass", "molar_mass")[0] ** moles
             )
+        if _lacks(missing, "mol/J", moles):
+            return float(value / conditions.thermal_energy() ** moles)
     hint = " (put brackets round a denominator)" if re.search(r"/[^/(]*\w[ *·.]\w", given) else ""
     raise InputError(f"{given} has the wrong dimension{hint}")
 
 
+def _lacks(missing: Any, unit: str, power: float) -> bool:
+    """Is the ``missing`` dimension that power of the unit's?"""
+    rest = missing / _in_base_units(unit).dimensionality ** power
+    return all(abs(left) < 1e-9 for left in rest.values())
+
+
+@functools.lru_cache
 def _in_base_units(unit: str) -> pint.facets.plain.PlainQuantity[float]:
-    plain = re.sub(r"[·⋅•×]|\.(?=[^\W\d])", "*", unit)
+    plain = unit
+    for pattern, meaning in _SPELLINGS.items():
+        plain = re.sub(pattern, meaning, plain)
+    plain = re.sub(r"[·⋅•×]|\.(?=[^\W\d])", "*", plain)
     plain = _POWER.sub(lambda power: f"^{float(power[1] or power[2]):f}", plain)
     plain = f"1{plain}" if plain.startswith("/") else plain
     refusal = InputError(f"{unit!r} is not a known unit")
@@ -107,4 +153,8 @@ def _in_base_units(unit: str) -> pint.facets.plain.PlainQuantity[float]:
 def _registry() -> pint.UnitRegistry[float]:
     import pint
 
-    return pint.UnitRegistry()
+    registry: pint.UnitRegistry[float] = pint.UnitRegistry()
+    registry.define(f"normal = {_ATMOSPHERE / (GAS_CONSTANT * 273.15)} mol/m**3")
+    registry.define("bed_volume = [bed_volume]")
+    registry.define("ppb = 1e-9")
+    return registry

@@ -7,6 +7,7 @@ from functools import partial
 from mpi4py import MPI
 
 from packsorb.base import Floats
+from packsorb.cases.definition.dotted import case_value
 from packsorb.cases.definition.reader import load_case
 from packsorb.cases.definition.schema import Case
 from packsorb.cases.studies.refinement import Convergence, refine
@@ -176,7 +177,7 @@ def _as_meshed(run: Result, solve: Solver) -> dict[str, float]:
     area = 1 + moment_error(run)
     return {
         "averaged.diffusivity_ratio": conducting.summary["model_1d"]["diffusivity_ratio"],
-        "adsorbent.density": run.case.adsorbent.density * area,
+        "adsorbent.density": case_value(run.case, "adsorbent.density") * area,
     }
 
 

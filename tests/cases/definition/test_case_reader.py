@@ -9,18 +9,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from packsorb.base import InputError
+from packsorb.base.conditions import Conditions
 from packsorb.base.keys import rules_of
 from packsorb.base.units import to_si
 from packsorb.cases.definition.dotted import case_value
 from packsorb.cases.definition.plausibility import case_warnings
-from packsorb.cases.definition.reader import (
-    MAX_CASE_BYTES,
-    builtin_names,
-    builtin_text,
-    case_to_toml,
-    load_case,
-)
+from packsorb.cases.definition.reader import builtin_names, builtin_text, case_to_toml, load_case
 from packsorb.cases.definition.schema import PACKINGS, section_types
+from packsorb.cases.definition.toml_text import MAX_CASE_BYTES
 from packsorb.cases.setup.bed import build_packing
 
 STORED = Path(__file__).parents[2] / "data" / "case-version-1.toml"
@@ -207,7 +203,7 @@ VALUES = st.recursive(
 @given(QUANTITIES, st.sampled_from(["", "m", "mol/kg", "m^2/s"]), st.sampled_from([None, 0.1]))
 def test_any_quantity_is_a_number_or_refused(text, unit, molar_mass):
     with suppress(InputError):
-        assert isinstance(to_si(f"2{text}", unit, molar_mass), float)
+        assert isinstance(to_si(f"2{text}", unit, Conditions(molar_mass, 300, 1e5, 1.2)), float)
 
 
 @settings(max_examples=300)

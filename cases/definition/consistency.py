@@ -1,0 +1,56 @@
+"""What ties one key of a case to another."""
+
+from dataclasses import replace
+
+from packsorb.base import InputError
+from packsorb.base.keys import Context
+from packsorb.cases.definition.known_keys import known_rules
+from packsorb.cases.definition.schema import Case
+
+MAX_OUTPUT_ROWS = 1_000_000
+
+_WIDTHS = {"radius": "column.diameter or column.radius", "side": "column.side"}
+
+
+def checked(case: Case) -> Case:
+    """The case with its column's shape settled, if its keys agree."""
+    fluid, run, loading = case.fluid, case.run, case.initial.loading
+    if (fluid.inlet_velocity is None) == (fluid.flow_rate is None):
+        raise InputError("Give exactly one of fluid.inlet_velocity and fluid.flow_rate.")
+    grain = case.adsorbent
+    if [grain.density, grain.bulk_density, grain.mass].count(None) != 2:
+        raise InputError(
+            "Give exactly one of adsorbent.density, which is that of a grain, "
+            "adsorbent.bulk_density and adsorbent.mass."
+        )
+    if loading is not None and loading > (capacity := case.adsorbent.law.saturation):
+        raise InputError(
+            f"initial.loading, {loading:g} mol/kg, is above adsorbent.capacity, "
+            f"{capacity:g} mol/kg."
+        )
+    if run.end_time and run.end_time > MAX_OUTPUT_ROWS * (run.output_interval or run.end_time):
+        raise InputError(
+            f"run.output_interval gives more than {MAX_OUTPUT_ROWS:,} rows up to run.end_time."
+        )
+    if case.packing.kind == "file" and (crop := case.packing.crop) and crop[0] >= crop[1]:
+        raise InputError(f"packing.crop = {list(crop)} must go from low to high.")
+    return case if case.packing.kind == "mesh" else _with_column_shape(case)
+
+
+def _with_column_shape(case: Case) -> Case:
+    column, kind = case.column, case.packing.kind
+    if kind == "file" and not (column.shape or column.radius or column.side):
+        return case
+    square = column.side is not None or (kind == "cubic" and column.radius is None)
+    shape = column.shape or ("square" if square else "cylinder")
+    width, other = ("radius", "side") if shape == "cylinder" else ("side", "radius")
+    if getattr(column, other) is not None:
+        takes, given = (_WIDTHS[name] for name in (width, other))
+        raise InputError(f'column.shape = "{shape}" takes {takes}, not {given}.')
+    for name in ("length", width):
+        if kind != "file" and getattr(column, name) is None:
+            expected = known_rules()[f"column.{name}"].expects(Context())
+            raise InputError(
+                f"{_WIDTHS.get(name, 'column.length')} is missing. It takes {expected}."
+            )
+    return replace(case, column=replace(column, shape=shape))

@@ -21,6 +21,7 @@ _ARCHIVES = {
     b"\x1f\x8b": "compressed",
 }
 _ODD_SPACES = re.compile("[\u00a0\u2007\u2009\u202f]")
+_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 _INVISIBLE = re.compile("[\ufeff\u200b\x1a]")
 
 
@@ -69,8 +70,10 @@ def _decode(data: bytes) -> str:
     for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
         if 2 * high_bytes.count(0) > len(high_bytes):
             return data.decode(encoding, errors="replace")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        # Digits and keys are the same in every code page, and µ is in nearly all.
-        return data.decode("cp1252", errors="replace")
+    # What is not UTF-8 is Windows-1252, byte by byte, since an edited file may have both. Digits
+    # and keys are the same in every code page, and µ is in nearly all. A detector of encodings
+    # does worse on so few letters: it takes "µm" for Chinese.
+    return _STRAY_BYTE.sub(
+        lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", errors="replace"),
+        data.decode("utf-8", errors="surrogateescape"),
+    )

@@ -90,3 +90,33 @@ def test_any_text_gives_a_table_or_a_refusal(pieces):
         found = parse_table("".join(pieces), "it")
         assert found.values.shape == (len(found.lines), len(found.names))
         assert not np.isinf(found.values).any()
+
+
+@pytest.mark.parametrize("header", ["x,y", "x (mm),y"])
+def test_a_unit_that_the_cells_share_goes_into_the_heading(header):
+    found = parse_table(f"{header}\n1.5 mm,2\n0,4\n3mm,6", "it")
+    assert found.names == ("x (mm)", "y")
+    assert found.values.tolist() == [[1.5, 2], [0, 4], [3, 6]]
+
+
+@pytest.mark.parametrize("header", ["x,y", "x (m),y"])
+def test_units_that_disagree_give_no_numbers(header):
+    assert np.isnan(parse_table(f"{header}\n1 mm,2\n3 cm,4", "it").values[:, 0]).all()
+
+
+def test_headings_that_are_quantities_stay_headings():
+    found = parse_table("t,100 mg/L,200 mg/L\n0,1,2\n5,3,4", "it", readings=True)
+    assert found.names == ("t", "100 mg/L", "200 mg/L")
+
+
+def test_an_error_cell_is_no_comment():
+    assert parse_table("x,y,z\n#DIV/0!,1,2\n3,4,5\n6,7,8", "it").lines.tolist() == [2, 3, 4]
+
+
+def test_wide_digits_are_digits():
+    assert parse_table("x,y\n１．５,－２\n3,4", "it").values.tolist() == [[1.5, -2], [3, 4]]
+
+
+def test_a_file_may_mix_two_encodings(tmp_path):
+    (tmp_path / "t").write_bytes("c (µM),".encode("utf-8-sig") + "T (°C)\n1,2".encode("cp1252"))
+    assert read_table(tmp_path / "t").names == ("c (µM)", "T (°C)")

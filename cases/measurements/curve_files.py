@@ -1,7 +1,6 @@
 """Measured breakthrough curves, read from files as people and instruments save them."""
 
 import math
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,26 +8,25 @@ import numpy as np
 
 from packsorb.base import InputError
 from packsorb.base.table import Table, read_table, table_from_rows
-from packsorb.base.units import to_si
+from packsorb.base.table_cells import is_below_limit
 from packsorb.cases.definition.schema import Case
-from packsorb.cases.measurements.curve_headings import (
-    PERCENT,
-    RELATIVE,
-    Heading,
-    read_heading,
-    stated_unit,
-)
-from packsorb.cases.measurements.curve_times import (
-    TimeColumn,
-    feed_start,
+from packsorb.cases.measurements.columns import (
+    find_column,
     listed,
-    read_time_column,
+    skipped,
     varies,
+    with_unit_columns,
 )
+from packsorb.cases.measurements.curve_headings import read_heading
+from packsorb.cases.measurements.curve_outlet import outlet_column, read_outlet
+from packsorb.cases.measurements.curve_series import ALL, check_one_series, choose_rows
+from packsorb.cases.measurements.curve_span import feed_start, last_reading
+from packsorb.cases.measurements.curve_times import TimeColumn, TimeReader
 from packsorb.cases.measurements.spreadsheets import read_workbook
+from packsorb.cases.measurements.stamp_columns import clock_columns, with_text_stamps
+from packsorb.cases.measurements.throughput import Throughput
 
 _FEWEST_POINTS = 3
-_USUAL_UNITS = ("mol/m3", "mol/L", "umol/L", "mg/L", "g/L")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +35,9 @@ class CurveOptions:
 
     time_unit: str | None = None
     start: str | float | None = None
+    end: str | float | None = None
+    date_order: str | None = None
+    series: tuple[str, ...] = ()
     time_column: str | int | None = None
     concentration_column: str | int | None = None
     concentration_unit: str | None = None
@@ -64,7 +65,7 @@ def read_curve(path: Path, case: Case, options: CurveOptions | None = None) -> C
     if sheets is None:
         if options.sheet is not None:
             raise InputError(f"{path} is a text file, so --sheet does not apply.")
-        return curve_from_table(read_table(path), str(path), case, options)
+        return curve_from_table(read_table(path, readings=True), str(path), case, options)
 
     wanted = [name for name in sheets if options.sheet in (None, name)]
     curves, refusals = {}, []
@@ -72,7 +73,7 @@ def read_curve(path: Path, case: Case, options: CurveOptions | None = None) -> C
         source = f"{path}, sheet {name!r}"
         table = None
         try:
-            table = table_from_rows(sheets[name], source)
+            table = table_from_rows(sheets[name], source, readings=True)
             curves[name] = curve_from_table(table, source, case, options)
         except InputError as refusal:
             refusals.append((table is None, refusal))
@@ -90,141 +91,89 @@ def read_curve(path: Path, case: Case, options: CurveOptions | None = None) -> C
 
 def curve_from_table(table: Table, source: str, case: Case, options: CurveOptions) -> Curve:
     try:
-        return _curve(table, case, options)
+        with np.errstate(over="ignore", invalid="ignore"):  # such rows are refused or left out
+            return _curve(table, case, options)
     except InputError as cause:
         raise InputError(f"{source}: {cause}") from None
 
 
 def _curve(table: Table, case: Case, options: CurveOptions) -> Curve:
-    headings = [read_heading(name) for name in table.names]
-    clock = read_time_column(table, headings, _find(table, options.time_column), options.time_unit)
-    column = _find(table, options.concentration_column)
-    if column is None:
-        column = _outlet_column(table, headings, clock.index)
-    if column == clock.index or not varies(table.values[:, column]):
-        raise InputError(f"{listed(table, [column])} holds no series of concentrations.")
     if not math.isfinite(options.baseline):
         raise InputError("--baseline is not a finite number.")
-    with np.errstate(over="ignore"):
-        readings = table.values[:, column] - options.baseline
-        unit, warnings = _outlet_unit(table, headings[column], column, readings, case, options)
-        outlet = readings * _over_feed(unit, case)
-    time = clock.seconds - feed_start(clock, options.start)
+    headings = [read_heading(name) for name in table.names]
+    remarks = _remarks(table)
+    table, others = choose_rows(with_unit_columns(table), headings, options.series)
+    chosen = find_column(table, options.time_column)
+    column = find_column(table, options.concentration_column)
 
-    complete = np.isfinite(time) & ~np.isnan(outlet)
-    kept = np.flatnonzero(complete & (time >= 0))
+    # --time-unit says what a column of numbers counts, whatever they look like.
+    as_numbers = [column] if column is not None else []
+    if options.time_unit is not None and not clock_columns(table):
+        as_numbers = list(range(len(headings)))
+    elif chosen is not None and headings[chosen].axis:
+        as_numbers.append(chosen)
+    table, rewritten = with_text_stamps(table, headings, as_numbers)
+    flow = Throughput(case)
+    clock = TimeReader(table, headings, flow, options.time_unit, options.date_order).read(chosen)
+    start = feed_start(clock, options.start, flow)
+    time = clock.seconds - start
+    time[np.abs(time) < 1e-12 * abs(start)] = 0  # a start in another unit may miss its row
+    late = clock.seconds > last_reading(clock, options.end, start, flow)
+
+    if column is None:
+        column = outlet_column(table, headings, clock.columns)
+    if column in clock.columns or not varies(table.values[:, column]):
+        raise InputError(f"{listed(table, [column])} holds no series of concentrations.")
+    complete = np.isfinite(time) & np.isfinite(table.values[:, column])
+    kept = np.flatnonzero(complete & (time >= 0) & ~late)
     if len(np.unique(time[kept])) < _FEWEST_POINTS:
         raise InputError(
-            f"fewer than {_FEWEST_POINTS} rows have a time after the start and a concentration."
+            f"fewer than {_FEWEST_POINTS} rows have a concentration and a time between the start "
+            "and the end."
         )
-    _check_one_run(time[kept], table.lines[kept])
-    _check_range(outlet[kept], table.lines[kept], unit, case)
     ordered = kept[np.argsort(time[kept], kind="stable")]
+    rows = table.rows(ordered)
+    labels: tuple[list[str], list[str]] = [], []
+    if ALL not in (label.strip().lower() for label in options.series):
+        used = [*clock.columns, column]
+        labels = check_one_series(rows, headings, used, time[ordered], rows.values[:, column])
+        _check_one_run(time[kept], table.lines[kept])
+    outlet = read_outlet(
+        rows,
+        headings[column],
+        column,
+        case,
+        options.concentration_unit,
+        options.baseline,
+        is_chosen=options.concentration_column is not None,
+    )
+    _check_range(outlet.values, rows.lines, outlet.unit, case)
 
     notes = [
         f"Read {len(kept)} points up to {time[ordered[-1]]:g} s: the time from "
-        f"{listed(table, [clock.index])}, and {unit} from {listed(table, [column])}.",
-        *_skipped(table, complete, time < 0),
+        f"{listed(table, clock.columns)}, and {outlet.unit} from {listed(table, [column])}.",
+        *rewritten,
+        *clock.notes,
+        *flow.notes.values(),
+        *outlet.notes,
+        *labels[0],
+        *others,
+        *remarks,
+        *skipped(table.lines[~complete].tolist(), "without a time or a concentration"),
+        *skipped(table.lines[complete & (time < 0)].tolist(), "from before the start"),
+        *skipped(table.lines[complete & late].tolist(), "from after the end"),
+        *["The rows were sorted by time."] * (not np.array_equal(ordered, kept)),
     ]
-    if not np.array_equal(ordered, kept):
-        notes.append("The rows were sorted by time.")
-    warnings += _doubts(clock, time[ordered], outlet[ordered], case, options)
-    return Curve(time[ordered], outlet[ordered], tuple(notes), tuple(warnings))
-
-
-def _find(table: Table, column: str | int | None) -> int | None:
-    if column is None:
-        return None
-    wanted = str(column).strip().lower()
-    names = [name.strip().lower() for name in table.names]
-    found = (
-        [k for k in range(len(names)) if wanted == str(k + 1)]
-        or [k for k, name in enumerate(names) if wanted == name]
-        or [k for k, name in enumerate(names) if wanted in name and not wanted.isdigit()]
-    )
-    if len(found) != 1:
-        raise InputError(f"{column!r} names {len(found) or 'none'} of its {listed(table)}.")
-    return found[0]
-
-
-def _outlet_column(table: Table, headings: list[Heading], time_column: int) -> int:
-    others = [k for k in range(len(headings)) if k != time_column and varies(table.values[:, k])]
-    named = [k for k in others if headings[k].is_outlet]
-    found = [k for k in named if headings[k].unit] or named or others
-    found.sort(key=lambda k: headings[k].unit not in (RELATIVE, PERCENT))
-    if not found:
-        raise InputError("no column beside the time holds a series of concentrations.")
-    # One measurement is often tabled twice, as in mg/L and as c/c_in. Two runs have one unit.
-    units = {headings[k].unit for k in found}
-    if len(units) < len(found) or not all(_proportional(table, found[0], k) for k in found[1:]):
-        raise InputError(
-            f"any of {listed(table, sorted(found))} could be the outlet concentration. "
-            "Give --concentration-column."
-        )
-    return found[0]
-
-
-def _proportional(table: Table, one: int, other: int) -> bool:
-    pairs = table.values[:, [one, other]]
-    pairs = pairs[np.isfinite(pairs).all(axis=1)]
-    if not pairs.any(axis=0).all():
-        return False
-    scaled = pairs / np.abs(pairs).max(axis=0)
-    return bool(np.abs(scaled[:, 0] - scaled[:, 1]).max() < 0.02)
-
-
-def _outlet_unit(
-    table: Table,
-    heading: Heading,
-    column: int,
-    readings: np.ndarray,
-    case: Case,
-    options: CurveOptions,
-) -> tuple[str, list[str]]:
-    """The unit of the concentrations, and a warning if only their values show it."""
-    where = listed(table, [column])
-    if options.concentration_unit is not None:
-        unit = stated_unit(options.concentration_unit)
-        if heading.unit and not math.isclose(
-            _over_feed(unit, case), _over_feed(heading.unit, case)
-        ):
-            raise InputError(f"--concentration-unit contradicts the heading of {where}.")
-        return unit, []
-    if heading.unit and heading.is_outlet | (options.concentration_column is not None):
-        return heading.unit, []
-    if heading.unit:
-        raise InputError(
-            f"{where} looks like the inlet. If it is not, give --concentration-column."
-        )
-    top = np.nanmax(readings)
-    if heading.is_outlet and not heading.bracketed and 0.5 < top < 1.25:
-        usual = [unit for unit in _USUAL_UNITS if "mol" in unit or case.fluid.molar_mass]
-        rivals = [top * _over_feed(unit, case) for unit in usual]
-        if not any(0.8 < rival < 1.2 and not math.isclose(rival, top) for rival in rivals):
-            return RELATIVE, [
-                f"No unit is stated for {where}. It is read as c/c_in, since it rises to "
-                f"{top:.2f}. If it is not, give --concentration-unit."
-            ]
-    hint = " (in water, ppm is mg/L)" if "ppm" in heading.text.lower() else ""
-    raise InputError(
-        f"the heading of {where} states no concentration unit{hint}. Give --concentration-unit: "
-        'c/c_in, %, a unit such as mg/L, or what a reading of 1 means, such as "12.5 mg/L".'
-    )
-
-
-def _over_feed(unit: str, case: Case) -> float:
-    """c/c_in for a reading of one ``unit``."""
-    if unit in (RELATIVE, PERCENT):
-        return 1.0 if unit == RELATIVE else 0.01
-    try:
-        if re.fullmatch(r"[-+.,\deE\s]*", unit):
-            raise InputError("it names no unit")
-        size = to_si(unit, "mol/m^3", case.fluid.molar_mass) / case.fluid.inlet_concentration
-        if not 0 < size < math.inf:
-            raise InputError("it is out of range")
-    except InputError as cause:
-        raise InputError(f"the concentration unit {unit!r} is refused: {cause}.") from None
-    return size
+    warnings = [
+        *outlet.warnings,
+        *_doubts_of_the_start(clock, time[ordered], options),
+        *clock.warnings,
+        *labels[1],
+        *_doubts_of_the_shape(time[ordered], outlet.values, case),
+        *_unread(table, np.isnan(time), clock.columns, "a time"),
+        *_unread(table, ~complete & (time >= 0) & ~late, [column], "a number"),
+    ]
+    return Curve(time[ordered], outlet.values, tuple(notes), tuple(warnings))
 
 
 def _check_one_run(time: np.ndarray, lines: np.ndarray) -> None:
@@ -236,7 +185,7 @@ def _check_one_run(time: np.ndarray, lines: np.ndarray) -> None:
         if restarts.size and lengths.min() >= 4 and np.mean(steps < 0) < 0.2:
             raise InputError(
                 f"the time starts again at line {lines[order][restarts[0]]}, as if a second run "
-                "followed. Keep one run in a file, or sort the rows by time to fit all together."
+                "followed. Keep one run in a file, or give --series all to fit all together."
             )
 
 
@@ -254,26 +203,30 @@ def _check_range(outlet: np.ndarray, lines: np.ndarray, unit: str, case: Case) -
         )
 
 
-def _skipped(table: Table, complete: np.ndarray, early: np.ndarray) -> list[str]:
+def _remarks(table: Table) -> list[str]:
     above = [line for line in table.remarks if line < table.lines[0]]
-    remarks = sorted(table.remarks.keys() - set(above))
-    groups = {
-        "above the first complete one": above,
-        f"of remarks, such as {table.remarks[remarks[0]][:50]!r}" if remarks else "": remarks,
-        "without a time or a concentration": table.lines[~complete].tolist(),
-        "from before the start": table.lines[complete & early].tolist(),
-    }
+    below = sorted(table.remarks.keys() - set(above))
+    example = table.remarks[below[0]][:50] if below else ""
+    notes = skipped(above, "above the first complete one") if len(above) > 1 else []  # or a header
+    return notes + skipped(below, f"of remarks, such as {example!r}")
+
+
+def _unread(table: Table, rows: np.ndarray, columns: list[int], what: str) -> list[str]:
+    """The warning on rows that are left out although their cells are not empty."""
+    texts = {i: " ".join(table.cells[i][k] for k in columns).strip() for i in np.flatnonzero(rows)}
+    lines = [table.lines[i] for i, text in texts.items() if text]
+    if not lines:
+        return []
+    words = list(dict.fromkeys(filter(None, texts.values())))
+    advice = " To use a reading below the detection limit, write 0 or your estimate of it."
     return [
-        f"Skipped {len(lines)} row{'s' * (len(lines) > 1)} {what}: line{'s' * (len(lines) > 1)} "
-        f"{', '.join(map(str, lines[:8]))}{', ...' * (len(lines) > 8)}."
-        for what, lines in groups.items()
-        if len(lines) > (lines is above)  # a lone header is no news
+        f"{len(lines)} row{'s are' if len(lines) > 1 else ' is'} not fitted, the first in line "
+        f"{lines[0]}: {listed(table, columns)} has {', '.join(repr(w[:30]) for w in words[:4])} in "
+        f"place of {what}.{advice * any(map(is_below_limit, words))}"
     ]
 
 
-def _doubts(
-    clock: TimeColumn, time: np.ndarray, outlet: np.ndarray, case: Case, options: CurveOptions
-) -> list[str]:
+def _doubts_of_the_start(clock: TimeColumn, time: np.ndarray, options: CurveOptions) -> list[str]:
     doubts = []
     if options.start is None and clock.is_clock:
         doubts.append(
@@ -289,7 +242,18 @@ def _doubts(
         doubts.append(
             f"The first point is at {time[0]:g} s. If the feed did not start at 0, give --start."
         )
-    if case.initial.concentration == 0 and not case.initial.loading and len(outlet) >= 20:
+    if clock.is_clock and clock.is_text and not clock.first_date and np.diff(time).max() > 3600:
+        doubts.append(
+            "No dates were found, so each row is taken to be within a day of the one before. "
+            "If it is not, add the dates."
+        )
+    return doubts
+
+
+def _doubts_of_the_shape(time: np.ndarray, outlet: np.ndarray, case: Case) -> list[str]:
+    doubts = []
+    is_clean = case.initial.concentration == 0 and not case.initial.loading
+    if is_clean and len(outlet) >= 20:
         lead = outlet[: max(5, len(outlet) // 20)]
         level, drift = np.median(lead), np.ptp(lead)
         if abs(level) > max(0.01, 2 * drift):
@@ -297,6 +261,21 @@ def _doubts(
                 f"The curve starts level at c/c_in = {level:.3f}, not at 0. If that is the "
                 "detector's offset, give its reading with --baseline."
             )
+    steps = np.diff(outlet)
+    leaps = np.sign(steps) * (np.abs(steps) > max(0.05, np.ptp(outlet) / 4))
+    peak = int(np.argmax(outlet))
+    if np.sum(leaps[1:] * leaps[:-1] < 0) >= max(4, len(outlet) / 10):
+        doubts.append(
+            "The curve leaps up and down from row to row, as if the rows were of several series. "
+            "If they are, label them in a column, and give --series."
+        )
+    elif (
+        is_clean and not case.feed.steps and outlet[-1] < min(outlet[peak] / 2, outlet[peak] - 0.2)
+    ):
+        doubts.append(
+            f"c/c_in falls from {outlet[peak]:.2f} at {time[peak]:g} s to {outlet[-1]:.2f}, though "
+            "the case's feed never stops. Leave a rinse out with --end, or give it in feed.steps."
+        )
     if outlet.max() < 0.05:
         doubts.append(
             f"c/c_in never passes {outlet.max():.2g}. Check the unit and fluid.inlet_concentration."

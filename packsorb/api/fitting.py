@@ -5,10 +5,13 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
+from mpi4py import MPI
+
+import numpy as np
 from numpy.typing import ArrayLike
 
 from packsorb import launch
-from packsorb.base import InputError, log, on_root
+from packsorb.base import Floats, InputError, log, on_root
 from packsorb.cases.definition.dotted import changed_keys
 from packsorb.cases.definition.plausibility import case_warnings
 from packsorb.cases.definition.reader import load_case
@@ -16,6 +19,9 @@ from packsorb.cases.definition.schema import Case
 from packsorb.cases.fitting.fit import Fit, fit_case
 from packsorb.cases.fitting.model import free_keys
 from packsorb.cases.measurements.curve_files import CurveOptions, read_curve
+from packsorb.cases.measurements.curve_span import last_reading
+from packsorb.cases.measurements.curve_times import TimeColumn
+from packsorb.cases.measurements.throughput import Throughput
 from packsorb.cases.transient.result import Result
 from packsorb.output.fit_files import PRODUCTS, save_fit
 from packsorb.output.folders import staged_output
@@ -33,28 +39,36 @@ def fit(
     overwrite: bool = False,
     time_unit: str | None = None,
     start: str | float | None = None,
+    end: str | float | None = None,
+    date_order: str | None = None,
+    series: str | Iterable[str] | None = None,
     time_column: str | int | None = None,
     concentration_column: str | int | None = None,
     concentration_unit: str | None = None,
     baseline: float = 0.0,
     sheet: str | None = None,
+    comm: MPI.Intracomm | None = None,
 ) -> Fit:
     """Fit the ``free`` keys of ``case`` to a breakthrough curve, and save the fit in ``out``.
 
     ``data`` is a measured file, (time in s, c/c_in), or a result or its folder. For a result, each
     estimate has its ``bias``. The other keywords say what a measured file leaves open, as the
-    options of ``packsorb fit`` do. Under MPI, every rank must call this.
+    options of ``packsorb fit`` do; ``end`` applies to any data. Under MPI every rank of ``comm``,
+    by default all, makes this call and gets the fit.
     """
     options = CurveOptions(
         time_unit=time_unit,
         start=start,
+        end=end,
+        date_order=date_order,
+        series=tuple(map(str, [series] if isinstance(series, str | int | float) else series or ())),
         time_column=time_column,
         concentration_column=concentration_column,
         concentration_unit=concentration_unit,
         baseline=baseline,
         sheet=sheet,
     )
-    comm = launch.world()
+    comm = comm or launch.world()
     loaded = on_root(comm, lambda: load_case(case))
     keys = free_keys(free, loaded)
 
@@ -83,7 +97,8 @@ def _fit(case: Case, data: Data, keys: tuple[str, ...], options: CurveOptions) -
             curve = read_curve(path, case, options)
             data, notes, options = (curve.time, curve.outlet), curve.notes, CurveOptions()
             warnings += curve.warnings
-    if options.time_unit not in (None, "s") or replace(options, time_unit=None) != CurveOptions():
+    of_a_file = replace(options, time_unit=None, end=None)
+    if options.time_unit not in (None, "s") or of_a_file != CurveOptions():
         raise InputError("The options for reading a measured file do not apply to these data.")
     if isinstance(data, Result):
         truth = data.case
@@ -96,6 +111,9 @@ def _fit(case: Case, data: Data, keys: tuple[str, ...], options: CurveOptions) -
         time, outlet = data
     except (TypeError, ValueError):
         raise InputError("The data must be a path, a result, or (time, c/c_in).") from None
+    if options.end is not None:
+        time, outlet = _up_to(options.end, time, outlet, case)
+        notes += (f"Used the {len(time)} points up to the end that was given.",)
 
     for note in notes:
         log.info("%s", note)
@@ -103,6 +121,17 @@ def _fit(case: Case, data: Data, keys: tuple[str, ...], options: CurveOptions) -
         log.warning("%s", warning)
     found = fit_case(case, time, outlet, keys, truth)
     return replace(found, notes=notes, warnings=tuple(warnings))
+
+
+def _up_to(
+    end: str | float, time: ArrayLike, outlet: ArrayLike, case: Case
+) -> tuple[Floats, Floats]:
+    try:
+        seconds, levels = np.array([time, outlet], dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("The times and c/c_in must be equally many numbers.") from None
+    late = seconds > last_reading(TimeColumn([], seconds, unit=1.0), end, 0.0, Throughput(case))
+    return seconds[~late], levels[~late]
 
 
 def _on_the_truth(case: Case, truth: Case, keys: tuple[str, ...]) -> list[str]:

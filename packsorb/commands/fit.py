@@ -13,11 +13,16 @@ from packsorb.base import log
 from packsorb.commands import add_case_arguments, add_output_arguments, case_from
 
 _FILE_OPTIONS = {
-    "time_unit": ("UNIT", "s, min, h or d"),
+    "time_unit": ("UNIT", "s, min, h, d, weeks, months or years; or a volume: mL, L, BV, ..."),
     "start": ("TIME", 'when the feed starts: a reading of the time column, "2 min", or first'),
+    "end": ("TIME", 'the last reading to use: one of the time column, or such as "130 h"'),
+    "date_order": ("ORDER", "dmy, mdy or ymd, for dates such as 01/02/2024"),
     "time_column": ("COLUMN", "its heading, or its number from 1"),
     "concentration_column": ("COLUMN", "likewise"),
-    "concentration_unit": ("UNIT", 'c/c_in, %%, mg/L, ..., or a calibration such as "12.5 mg/L"'),
+    "concentration_unit": (
+        "UNIT",
+        'c/c_in, %%, mg/L, vol%%, ..., or a calibration such as "12.5 mg/L"',
+    ),
     "sheet": ("NAME", "the sheet of a workbook"),
 }
 
@@ -35,9 +40,16 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add_output_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
-    file = parser.add_argument_group("what a measured file leaves open")
+    file = parser.add_argument_group("what a measured file leaves open, or has wrong")
     for name, (metavar, text) in _FILE_OPTIONS.items():
         file.add_argument(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
+    file.add_argument(
+        "--series",
+        action="append",
+        metavar="LABEL",
+        help="the rows to fit in a table of several series: LABEL, COLUMN=LABEL or all; "
+        "may be repeated",
+    )
     file.add_argument(
         "--baseline",
         type=float,
@@ -57,6 +69,7 @@ def run(args: Namespace) -> None:
         ",".join(args.free),
         args.out,
         overwrite=args.overwrite,
+        series=args.series,
         baseline=args.baseline,
         **{name: getattr(args, name) for name in _FILE_OPTIONS},
     )

@@ -20,8 +20,10 @@ from packsorb.cases.measurements.curve_headings import DAY
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 #: Hours east of Greenwich. Only a change of zone within a file matters, as at the end of summer.
-ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2}
+ZONES: dict[str, float] = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1}
+ZONES |= {"cet": 1, "cest": 2, "awst": 8, "hst": -10, "sast": 2}
 ZONES |= {"mez": 1, "mesz": 2, "eet": 2, "eest": 3, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
+ZONES |= {"akst": -9, "akdt": -8, "ast": -4, "adt": -3, "acst": 9.5, "acdt": 10.5}
 ZONES |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 ZONES |= {"ist": 0, "jst": 0, "kst": 0, "sgt": 0, "hkt": 0, "msk": 0, "brt": 0}  # never change
 
@@ -89,6 +91,7 @@ def read_stamp(cell: str) -> Stamp | None:
         return None
     text = re.sub(r"^(\d{8})t(\d\d)(\d\d)(\d\d)?", _with_colons, cell.lower())
     text = re.sub(r"(?<=[a-z/]\d{4}):", " ", text)
+    text = re.sub(r"(?<=\d )\d\d?(?:\.\d\d){1,2}$", _dots_as_colons, text)
     if (clock := _CLOCK.search(text)) is None:
         found = _read_date(text, alone=True)
         return Stamp(found) if found else None
@@ -166,6 +169,10 @@ def past_midnight(seconds: Floats) -> Floats:
 
 def _with_colons(found: re.Match[str]) -> str:
     return f"{found[1]} {found[2]}:{found[3]}:{found[4] or '00'}"
+
+
+def _dots_as_colons(found: re.Match[str]) -> str:
+    return found[0].replace(".", ":")
 
 
 @lru_cache(maxsize=1024)

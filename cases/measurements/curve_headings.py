@@ -133,7 +133,7 @@ def read_heading(text: str) -> Heading:
     gas_unit = _gas_unit(name)
     ratio = _RATIO.search(name)
     if ratio and (not gas_unit or "/" in ratio[0]):  # "c CO (ppm)" is no ratio
-        percent = "%" in name or "percent" in name
+        percent = name.count("%") == 1 or "percent" in name
         return Heading(text, is_outlet=True, unit=PERCENT if percent else RELATIVE)
     if unit := _concentration_unit(spelled) or gas_unit:
         is_total_pressure = unit in _PRESSURES.values() and not (
@@ -195,6 +195,8 @@ def _axis_heading(text: str, name: str, bracketed: str) -> Heading | None:
     words = re.findall(r"[^\W\d]+", name)
     units = {AxisUnit(_SECONDS[word]) for word in words if word in _SECONDS}
     is_clock = bool(_CLOCK_WORD.search(name))
+    if bracketed in ("y", "a") and _TIME_WORD.search(name):
+        bracketed = "years"
     if bracketed in _SECONDS:
         return Heading(text, is_time=True, is_clock=is_clock, axis=axis_unit(bracketed))
     if not _NO_THROUGHPUT.search(name) and "%" not in name:

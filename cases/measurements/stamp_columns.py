@@ -14,7 +14,7 @@ from packsorb.cases.measurements.curve_headings import DAY, Heading
 
 DATE_WORD = re.compile(r"\bdat[ae]\b|date ?time|datum|fecha|дата|日期|日付|^(?:week)?day$|^tag$")
 _MOMENT_WORD = re.compile(r"stamp|sampled|logged|collected|recorded|when|zeitpunkt")
-_DAY_NUMBER = re.compile(r"(?:run |test |julian )?day(?: of (?:the )?year| no\.?| number)?|doy|tag")
+_DAY_NUMBER = re.compile(r"(?:\w+ )?day(?: of (?:\w+ )?\w+| no\.?| number| #)?|doy|tag")
 _PARTS = ("year|yr|yyyy", "month|mon?", "day|dd", "hour|hr?|hh", "minute|min", "second|sec|ss?")
 _SUFFIX = re.compile(rf"[ap]\.?m\.?|{'|'.join(ZONES)}|(?:utc|gmt)?[+-]\d\d:\d\d", re.I)
 _SHEET_EPOCH, _UNIX_EPOCH = datetime(1899, 12, 30), datetime(1970, 1, 1)
@@ -88,6 +88,8 @@ def with_text_stamps(
             parts = hour + minute + second * bool(minute)
             rewrite(parts, _time_of_day, "the time of day")
         for k, heading in enumerate(headings):
+            for row in cells if heading.is_time and k not in dates[:1] else ():
+                row[k] = re.sub(r"^(\d\d?)\.(\d\d)\.(\d\d)$", r"\1:\2:\3", row[k])
             if heading.is_time and not heading.axis and not hour and within(k, 0, 1 - 1e-9):
                 rewrite([k], lambda part: _time_of_day(0, 0, DAY * part), "fractions of a day")
     elif clocks and not dates:

@@ -36,6 +36,8 @@ _SAMPLE = 400  # lines from which the layout is judged
 _PLAIN = {0x2212: "-", 0x3000: " "} | {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}
 _RUN_OF_NUMBERS = re.compile(r"(?=.*\d[\s,;|])[-+\d\s.,;|eE]+")
 _UNIT = re.compile(rf"[(\[].*[)\]]|[-1]?|\w{{1,4}}/\w{{1,3}}|°[CF]|{UNIT.pattern}", re.I)
+_SPACED_DATE = re.compile(r"(?:\d\d?\.? [^\W\d]+\.?|[^\W\d]+\.? \d\d?),? (?:19|20)\d\d")
+_MARKED_NUMBER = re.compile(r"[>≥~≈(]? ?[-+]?[.,]?\d[\d.,]* ?[*)?]*")
 _SPACED_CELL = re.compile(r'"[^"]*"|\S+(?:\s+(?:\([^)]*\)|\[[^\]]*\]))?')
 
 
@@ -84,6 +86,8 @@ def parse_table(text: str, source: str, readings: bool = False) -> Table:
     words = sum(len(line.split()) for line in lines) if separator == " " else 0
     _check_size(words or text.count(separator), source)
     rows = [_split(line, separator) for line in lines]
+    if readings and separator == " ":
+        rows = [_rejoined(row) for row in rows]
     table = table_from_rows(rows, source, readings, is_aligned=separator != " ")
     is_unnamed = table.cells[0][-1] and any(table.names) and not table.names[-1]
     if separator == "," and is_unnamed and _are_whole(table.cells):
@@ -176,6 +180,24 @@ def _split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def _rejoined(words: list[str]) -> list[str]:
+    """Words as cells, of which "5 mg/L", "1 Mar 2024" and "2:05 PM" are one each."""
+    cells: list[str] = []
+    for word in words:
+        last_two = " ".join([*cells[-2:], word])
+        if len(cells) > 1 and _SPACED_DATE.fullmatch(last_two) and is_value(last_two):
+            cells[-2:] = [last_two]
+        elif cells and word and not word[0].isdigit() and _is_suffix(cells[-1], word):
+            cells[-1] += f" {word}"
+        else:
+            cells.append(word)
+    return cells
+
+
+def _is_suffix(cell: str, word: str) -> bool:
+    return word.lower() in ("am", "pm") if ":" in cell else split_unit(f"{cell} {word}")[1] == word
+
+
 def _fitness(lines: list[str], separator: str) -> float:
     """How well a separator splits the lines into values. Near ties go to the rarer character."""
     clean = 0
@@ -217,7 +239,9 @@ def _with_gaps(
     def has_gaps(i: int) -> bool:
         found = cells(i)
         is_row = len(found) > 1 and any(map(_is_reading, found))
-        return is_row and all(_is_reading(cell) or is_gap(cell) for cell in found)
+        return is_row and all(
+            _is_reading(c) or is_gap(c) or _MARKED_NUMBER.fullmatch(c) for c in found
+        )
 
     first, last, known = candidates.index(data[0]), candidates.index(data[-1]), set(data)
     # The header may be no more than a row of values, such as ",100 mg/L,200 mg/L".

@@ -100,6 +100,9 @@ SERIAL = 45352 + (8 * 3600 + HOURS) / 86400
         ("Timestamp", [1000 * (1.7e9 + HOURS)]),
         ("Day,Time", [range(1, 7), dated("%H:%M")]),
         ("Year,Month,Day,Hour,Minute", [dated("%Y,%m,%d,%H,%M")]),
+        ("Sampling day,Time", [range(6), dated("%H:%M:%S")]),
+        ("Date,Time", [dated("%Y-%m-%d,%H.%M.%S")]),
+        ("Logged", [dated("%d.%m.%Y %H.%M")]),
         ("Date,Hour", [dated("%Y-%m-%d,%H")]),
         ("Date,Time,AM/PM", [dated("%Y-%m-%d,%I:%M,%p")]),
         ("Date,Time", [dated("%d-%b,%H:%M")]),
@@ -123,6 +126,12 @@ SERIAL = 45352 + (8 * 3600 + HOURS) / 86400
 )
 def test_moments_in_numbers_words_or_several_columns(header, columns):
     assert_is_the_curve(read(table(f"{header},C/C0", *columns, OUTLET)), HOURS)
+
+
+@pytest.mark.parametrize("form", ["%d %b %Y %H:%M", "%B %d %Y %I:%M %p"])
+def test_spaces_may_part_both_the_columns_and_their_words(form):
+    rows = [f"{at} {400 * level} mg/L" for at, level in zip(dated(form), OUTLET, strict=True)]
+    assert_is_the_curve(read("\n".join(["Date Time Concentration", *rows])), HOURS)
 
 
 def test_a_date_holds_until_the_next():

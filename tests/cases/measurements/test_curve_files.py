@@ -125,7 +125,7 @@ def test_rows_without_a_reading_are_counted():
     assert "Skipped 2 rows without a time or a concentration: lines 8, 9." in curve.notes
 
 
-@pytest.mark.parametrize("word", ["<0.01", "< LOD", "n.d.", "BDL", "n/a", "#DIV/0!"])
+@pytest.mark.parametrize("word", ["<0.01", "< LOD", "n.d.", "BDL", "n/a", "#DIV/0!", "0.01*"])
 @pytest.mark.parametrize("count", [1, 8])
 def test_words_in_place_of_readings_are_named_in_a_warning(word, count):
     times = [*range(count), *(TIME + 10)]

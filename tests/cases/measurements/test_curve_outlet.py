@@ -42,6 +42,7 @@ def test_an_offset_is_pointed_out_and_taken_off_only_on_request():
         ("C/C0", [f"{level:.1%}" for level in OUTLET]),
         ("C/C0 (%)", [f"{level:.1%}" for level in OUTLET]),
         ("C/C0", [0, "5 %", 0.25, "50%", 0.875, 0.95]),
+        ("C/C0 (vol%/vol%)", OUTLET),
         ("CO2 (% of feed)", 100 * OUTLET),
     ],
 )

@@ -66,7 +66,7 @@ def test_a_time_goes_before_a_volume_unless_the_unit_says_otherwise(column):
 
 
 @pytest.mark.parametrize(
-    ("heading", "days"), [("Time (months)", 30.4375), ("Week", 7), ("t [yr]", 365.25)]
+    ("heading", "days"), [("Time (months)", 30.4375), ("Week", 7), ("t [y]", 365.25)]
 )
 def test_long_units_of_time(heading, days):
     curve = read(table(f"{heading},c/c0", range(6), OUTLET))

@@ -3,11 +3,18 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
 
 from packsorb.cases.studies.extrapolation import Trend, largest
 from packsorb.cases.studies.refinement import Convergence
-from packsorb.figures.plotting import BLUE, PALETTE, VERMILION, new_figure, plain, styled
+from packsorb.figures.plotting import (
+    BLUE,
+    PALETTE,
+    VERMILION,
+    count_axis,
+    new_figure,
+    plain,
+    styled,
+)
 
 
 @styled()
@@ -20,8 +27,8 @@ def draw_convergence(study: Convergence) -> Figure:
         _changes(in_space, cells, found.mesh, colour, name.replace("_", " "))
         _changes(in_time, steps, found.time, colour, None)
     for axes, counts, label in ((in_space, cells, "cells"), (in_time, steps, "time steps")):
-        _count_axis(axes, counts[1:], label)
-        axes.set(ylabel="relative change at each level", yscale="log")
+        count_axis(axes, counts[1:])
+        axes.set(xlabel=label, ylabel="relative change at each level", yscale="log")
     in_space.set_title("Mesh (dashed: not yet asymptotic)")
     in_time.set_title("Time tolerance")
     figure.legend(loc="outside lower center", ncols=4)
@@ -32,7 +39,8 @@ def draw_convergence(study: Convergence) -> Figure:
     drop.axhline(best, color=BLUE, lw=0.8)
     drop.plot(cells, [run.summary["pressure_drop"] for run in study.mesh_runs], "o-", color=BLUE)
     drop.set(ylabel="pressure drop (Pa)", title="Pressure drop, with the estimate and its bar")
-    _count_axis(drop, cells, "cells")
+    drop.set_xlabel("cells")
+    count_axis(drop, cells)
 
     found = study.estimates["outlet_flux_mean"]
     outlet.axhspan(-found.error, found.error, color=VERMILION, alpha=0.15, lw=0)
@@ -51,9 +59,3 @@ def _changes(axes: Axes, counts: list[int], trend: Trend, colour: str, label: st
     changes = np.array([largest(change) for change in np.diff(trend.values, axis=0)])
     changes = np.where(changes > 0, changes, np.nan) / (largest(trend.values) or 1)
     axes.plot(counts[1:], changes, "o-" if trend.asymptotic else "o--", color=colour, label=label)
-
-
-def _count_axis(axes: Axes, counts: list[int], label: str) -> None:
-    axes.set(xscale="log", xlabel=label)
-    axes.set_xticks(counts, [f"{count:,}" for count in counts])
-    axes.xaxis.set_minor_locator(NullLocator())

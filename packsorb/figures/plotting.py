@@ -72,6 +72,13 @@ def new_figure(
     return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
 
 
+def count_axis(axes: Axes, counts: list[int], form: str = "{:,}", **font: Any) -> None:
+    """A logarithmic horizontal axis, with ticks at the ``counts`` alone."""
+    axes.set_xscale("log")
+    axes.set_xticks(counts, map(form.format, counts), **font)
+    axes.set_xticks([], minor=True)
+
+
 def plain(text: str, longest: int = 70) -> str:
     """A user's text as a label: on one line, never read as mathematics, never hidden."""
     text = "".join(letter if letter.isprintable() else " " for letter in text)

@@ -5,8 +5,10 @@ import io
 import json
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -63,6 +65,10 @@ def write_table(path: Path, table: dict) -> None:
     writer.writerow(table)
     writer.writerows(map(cell, row) for row in zip(*table.values(), strict=True))
     write_text(path, text.getvalue())
+
+
+def as_columns(rows: Sequence[dict[str, Any]]) -> dict[str, list[Any]]:
+    return {key: [row[key] for row in rows] for key in rows[0]}
 
 
 def read_table(path: Path) -> Table:

@@ -6,10 +6,9 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-WIDTH = 7.0  # inches: both columns of a journal
+from packsorb.cases.transient.result import Result
 
-#: A figure, and the columns of its data by their headings.
-type Drawing = tuple[Figure, dict[str, Any]]
+WIDTH = 7.0  # inches: both columns of a journal
 
 
 @dataclass(frozen=True)
@@ -28,13 +27,18 @@ class Table:
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
 
+    @staticmethod
+    def of(rows: Sequence[dict[str, str]]) -> "Table":
+        return Table(list(rows[0]), [list(row.values()) for row in rows])
+
 
 @dataclass(frozen=True, eq=False)
 class Plate:
-    """A figure. Its files are called ``name``."""
+    """A figure, and its ``data`` by column headings. Its files are called ``name``."""
 
     name: str
-    drawing: Drawing
+    figure: Figure
+    data: dict[str, Any]
     caption: str
 
 
@@ -53,5 +57,5 @@ def markdown(block: Block) -> str:
     return f"![{block.name}](figures/{block.name}.png)\n*{block.caption}*"
 
 
-def columns(rows: Sequence[dict[str, Any]]) -> dict[str, list[Any]]:
-    return {key: [row[key] for row in rows] for key in rows[0]}
+def run_label(run: Result) -> str:
+    return f"$N$ = {run.summary['particles']}"

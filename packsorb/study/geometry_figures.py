@@ -12,7 +12,7 @@ from matplotlib.patches import Circle, Rectangle
 from packsorb.base import Floats
 from packsorb.cases.transient.result import Result
 from packsorb.figures.plotting import BLACK, GREEN, GREY, ORANGE, new_figure
-from packsorb.study.blocks import WIDTH, Drawing
+from packsorb.study.blocks import WIDTH, Plate, run_label
 
 # The rows are rightward, upward and toward the eye.
 _SIDE = np.eye(3)
@@ -20,40 +20,42 @@ _FRONT = np.array([[0, 0, 1.0], [0, 1, 0], [-1, 0, 0]])
 _SHADES = 20
 
 
-def side_views(runs: dict[int, Result]) -> Drawing:
+def side_views(runs: dict[int, Result]) -> Plate:
     figure, panels = new_figure(len(runs), 1, (WIDTH, 0.4 + 0.92 * len(runs)), sharex=True)
     for axes, run in zip(panels, runs.values(), strict=True):
         length, radius = _size(run)
         _spheres(axes, run, _SIDE)
         axes.add_patch(Rectangle((0, -radius), length, 2 * radius, fill=False, lw=0.7))
         axes.set(xlim=(0, length), ylim=(-radius, radius), ylabel="$y$ (mm)")
-        axes.set_title(_title(run), loc="left", pad=3)
+        axes.set_title(run_label(run), loc="left", pad=3)
     panels[-1].set_xlabel("$x$ (mm)")
-    return figure, _centres(runs.values())
+    caption = "The packings from the side, with the inlet on the left. The colours mark the layers."
+    return Plate("layered-sides", figure, _centres(runs.values()), caption)
 
 
-def cross_sections(runs: dict[int, Result]) -> Drawing:
+def cross_sections(runs: dict[int, Result]) -> Plate:
     figure, panels = new_figure(1, len(runs), (WIDTH * len(runs) / 4, 1.9))
     for axes, run in zip(panels, runs.values(), strict=True):
         radius = _size(run)[1]
         _spheres(axes, run, _FRONT, layers=2)
         axes.add_patch(Circle((0, 0), radius, fill=False, lw=0.9))
-        _frameless(axes, radius, _title(run))
-    return figure, _centres(runs.values())
+        _frameless(axes, radius, run_label(run))
+    caption = "The first two layers, seen from the inlet."
+    return Plate("layered-sections", figure, _centres(runs.values()), caption)
 
 
-def square_fronts(runs: dict[int, Result]) -> Drawing:
+def square_fronts(runs: dict[int, Result]) -> Plate:
     figure, panels = new_figure(1, len(runs), (max(WIDTH * len(runs) / 7, 3), 1.45))
     for axes, (across, run) in zip(panels, runs.items(), strict=True):
         half = _size(run)[1]
         _spheres(axes, run, _FRONT, layers=1)
         axes.add_patch(Rectangle((-half, -half), 2 * half, 2 * half, fill=False, lw=0.9))
         side = "a" if across == 1 else f"a/{across}"
-        _frameless(axes, half, f"$l = {side}$\n$N$ = {run.summary['particles']}")
-    return figure, _centres(runs.values())
+        _frameless(axes, half, f"$l = {side}$\n{run_label(run)}")
+    return Plate("cubic-fronts", figure, _centres(runs.values()), "The ducts from the inlet.")
 
 
-def square_column(run: Result) -> Drawing:
+def square_column(run: Result, across: int) -> Plate:
     figure, (axes,) = new_figure(size=(WIDTH, 2.1))
     turn, tilt = np.radians([35, 16])
     right = np.array([np.cos(turn), 0, np.sin(turn)])
@@ -70,7 +72,7 @@ def square_column(run: Result) -> Drawing:
     _spheres(axes, run, view)
     axes.margins(0.01)
     axes.set_axis_off()
-    return figure, _centres([run])
+    return Plate("cubic-column", figure, _centres([run]), f"The whole duct for l = a/{across}.")
 
 
 def _spheres(axes: Axes, run: Result, view: Floats, layers: int | None = None) -> None:
@@ -98,10 +100,6 @@ def _frameless(axes: Axes, half: float, title: str) -> None:
 def _size(run: Result) -> tuple[float, float]:
     """The length and the half-width, in mm."""
     return 1e3 * run.summary["column"]["length"], 1e3 * run.summary["column"]["half_width"]
-
-
-def _title(run: Result) -> str:
-    return f"$N$ = {run.summary['particles']}"
 
 
 def _centres(runs: Iterable[Result]) -> dict[str, Floats]:

@@ -2,33 +2,36 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from packsorb.base import Floats
 from packsorb.cases.studies.reproduction import paper
 from packsorb.cases.studies.reproduction.findings import profile
 from packsorb.cases.studies.reproduction.study import Study
-from packsorb.cases.transient.result import Result
+from packsorb.cases.transient.result import Result, Table
 from packsorb.figures.plotting import BLACK, GREY, PALETTE, new_figure
 from packsorb.report import panels, views
 from packsorb.report.cuts import Cut
-from packsorb.study.blocks import WIDTH, Drawing
+from packsorb.study.blocks import WIDTH, Plate, run_label
 
 OUTLET = r"$c_\mathrm{out}/c_\mathrm{in}$"
 _CONCENTRATION = "$c$ (mol/m³)"
+_LESS_1D = "B: each less the 1D model at its own porosity."
 _RADIAL_TIMES = (600, 1000, 1400, 2000, 3000)
 _SHOWN_TIME = 7000  # s
 _PIXELS_A_ROW = 5  # each way, in the data of a field
 _PLANES = 10
 
 
-def velocity(run: Result, cut: Cut) -> Drawing:
+def velocity(run: Result, cut: Cut) -> Plate:
     field = cut.image("velocity")
     names = [f"velocity_{axis}_m_per_s" for axis in "xyz"]
     data = dict(zip(names, np.moveaxis(field, 2, 0), strict=True))
-    return _strips(run, cut, views.flow_layers(run, cut)[:3], data)
+    name, layers = run.case.name, views.flow_layers(run, cut)[:3]
+    caption = f"The velocity in {name} on the plane z = 0. That is a mirror plane, so u_z is zero."
+    return Plate(f"{name}-velocity", _strips(run, cut, layers), _pixels(cut, data), caption)
 
 
-def concentration(run: Result, cut: Cut) -> Drawing:
+def concentration(run: Result, cut: Cut) -> Plate:
     limits = (0.0, run.case.fluid.inlet_concentration)
     images = {t: cut.image(views.field_name("concentration", t)) for t in paper.FIELD_TIMES}
     layers = [
@@ -36,13 +39,15 @@ def concentration(run: Result, cut: Cut) -> Drawing:
         for time, image in images.items()
     ]
     data = {f"concentration_{time:g}s_mol_per_m3": image for time, image in images.items()}
-    return _strips(run, cut, layers, data)
+    name = run.case.name
+    caption = f"The concentration in {name} on the same plane."
+    return Plate(f"{name}-concentration", _strips(run, cut, layers), _pixels(cut, data), caption)
 
 
-def radial_line(run: Result) -> Drawing:
+def radial_line(run: Result) -> Plate:
     """The column is symmetric about its axis, so the stored half of the line gives all of it."""
     figure, (whole, zoom) = new_figure(1, 2, (WIDTH, 2.9))
-    data: dict[str, Floats] = {}
+    data: Table = {}
     for time, colour in zip(_RADIAL_TIMES, PALETTE, strict=False):
         radii, half = profile(run, "radial_line", time)
         y, values = np.append(-radii[:0:-1], radii), np.append(half[:0:-1], half)
@@ -57,18 +62,26 @@ def radial_line(run: Result) -> Drawing:
     whole.set_ylim(0, 1.1 * feed)
     for axes, title in ((whole, "A"), (zoom, f"B   {paper.PROFILE_TIME:g} s")):
         finish(axes, title, "$y$ (mm)", _CONCENTRATION)
-    return figure, data
+    caption = (
+        "A: the concentration across layered-10 at half its length, through time, on its finest "
+        "mesh. B: a zoom."
+    )
+    return Plate("radial-line", figure, data, caption)
 
 
-def outlet_curves(study: Study) -> Drawing:
-    return _against_1d(study, "outlet_area_mean", "outlet_1d", OUTLET)
+def outlet_curves(study: Study) -> Plate:
+    figure, data = _against_1d(study, "outlet_area_mean", "outlet_1d", OUTLET)
+    caption = f"A: area means at the outlet, and the 1D model at φ = {paper.LAYERED_POROSITY}."
+    return Plate("layered-outlet", figure, data, f"{caption} {_LESS_1D}")
 
 
-def mean_loading(study: Study) -> Drawing:
-    return _against_1d(study, "mean_loading", "mean_loading_1d", r"$\langle q\rangle$ (mol/kg)")
+def mean_loading(study: Study) -> Plate:
+    label = r"$\langle q\rangle$ (mol/kg)"
+    figure, data = _against_1d(study, "mean_loading", "mean_loading_1d", label)
+    return Plate("layered-loading", figure, data, f"A: the mean loading. {_LESS_1D}")
 
 
-def axial_profiles(study: Study) -> Drawing:
+def axial_profiles(study: Study) -> Plate:
     figure, (axes,) = new_figure(size=(WIDTH / 2, 2.9))
     x, line = profile(study.layered_1d, "axial_profiles", paper.PROFILE_TIME)
     planes = slice(None, None, (len(x) - 1) // (_PLANES - 1))
@@ -82,7 +95,8 @@ def axial_profiles(study: Study) -> Drawing:
     finish(axes, "", "$x$ (mm)", _CONCENTRATION)
     axes.set_ylim(bottom=0)
     axes.legend()
-    return figure, data
+    caption = f"Means over the fluid on the planes x = pL/9, at {paper.PROFILE_TIME:g} s."
+    return Plate("layered-profiles", figure, data, caption)
 
 
 def finish(axes: Axes, title: str, xlabel: str, ylabel: str) -> None:
@@ -90,7 +104,7 @@ def finish(axes: Axes, title: str, xlabel: str, ylabel: str) -> None:
     axes.set_title(title, loc="left")
 
 
-def _against_1d(study: Study, name: str, name_1d: str, label: str) -> Drawing:
+def _against_1d(study: Study, name: str, name_1d: str, label: str) -> tuple[Figure, Table]:
     figure, (curves, gaps) = new_figure(1, 2, (WIDTH, 2.9), sharex=True)
     time, line = study.layered_1d.time, getattr(study.layered_1d, name_1d)
     data = {"time_s": time, "1d": line}
@@ -109,7 +123,7 @@ def _against_1d(study: Study, name: str, name_1d: str, label: str) -> Drawing:
     return figure, data
 
 
-def _strips(run: Result, cut: Cut, layers: list[views.Layer], data: dict[str, Floats]) -> Drawing:
+def _strips(run: Result, cut: Cut, layers: list[views.Layer]) -> Figure:
     figure, strips = new_figure(len(layers), 1, (WIDTH, 3.1), sharex=True)
     for axes, (title, image, colours, limits) in zip(strips, layers, strict=True):
         shown = panels.show_field(axes, image, cut.extent, colours, limits, "equal")
@@ -117,11 +131,15 @@ def _strips(run: Result, cut: Cut, layers: list[views.Layer], data: dict[str, Fl
         axes.set_title(title, loc="left", pad=3)
         axes.set_ylabel("$y$ (mm)")
         axes.tick_params(direction="out", top=False, right=False, length=2.5)
-    strips[0].set_title(f"$N$ = {run.summary['particles']}", loc="right", pad=3)
+    strips[0].set_title(run_label(run), loc="right", pad=3)
     strips[-1].set_xlabel("$x$ (mm)")
+    return figure
+
+
+def _pixels(cut: Cut, data: Table) -> Table:
     (rows, width), (left, right, bottom, top) = cut.patch.shape, cut.extent
     x = left + (right - left) * (np.arange(width) + 0.5) / width
     y = top - (top - bottom) * (np.arange(rows) + 0.5) / rows
     images = dict(zip(("x_m", "y_m"), np.meshgrid(x, y), strict=True)) | data
     some = slice(_PIXELS_A_ROW // 2, None, _PIXELS_A_ROW)
-    return figure, {name: image[some, some].ravel() for name, image in images.items()}
+    return {name: image[some, some].ravel() for name, image in images.items()}

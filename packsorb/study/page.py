@@ -8,10 +8,10 @@ from packsorb.base import write_text
 from packsorb.cases.studies.reproduction.study import Study
 from packsorb.cases.transient.result import Result
 from packsorb.figures.plotting import save_figure, styled
-from packsorb.output.result_files import write_table
+from packsorb.output.result_files import as_columns, write_table
 from packsorb.report.page import write_page
 from packsorb.study import paper_sections, question_sections
-from packsorb.study.blocks import Block, Heading, Plate, Text, columns, markdown
+from packsorb.study.blocks import Block, Heading, Plate, Text, markdown
 
 PAGE, FIGURES = "study.html", "figures"
 PRODUCTS = (PAGE, "study.md", "comparison.csv", "open-question.csv", "runs.csv")
@@ -25,9 +25,9 @@ def write_study(folder: Path, study: Study, runs: dict[str, Result], quick: bool
         for block in _blocks(study, runs):
             blocks.append(block)
             if isinstance(block, Plate):
-                (figure, data), path = block.drawing, folder / FIGURES / f"{block.name}.png"
+                figure, path = block.figure, folder / FIGURES / f"{block.name}.png"
                 save_figure(figure, path, pdf=True)
-                write_table(path.with_suffix(".csv"), data)
+                write_table(path.with_suffix(".csv"), block.data)
                 encoded = base64.b64encode(path.read_bytes()).decode()
                 images[block.name] = f"data:image/png;base64,{encoded}", figure.get_figwidth()
     compared = [
@@ -40,9 +40,9 @@ def write_study(folder: Path, study: Study, runs: dict[str, Result], quick: bool
         | {"seconds": run.summary["seconds"]["total"]}
         for name, run in runs.items()
     ]
-    write_table(folder / "comparison.csv", columns(compared))
-    write_table(folder / "open-question.csv", columns(question_sections.trend_rows(study)))
-    write_table(folder / "runs.csv", columns(costs))
+    write_table(folder / "comparison.csv", as_columns(compared))
+    write_table(folder / "open-question.csv", as_columns(question_sections.trend_rows(study)))
+    write_table(folder / "runs.csv", as_columns(costs))
     write_text(folder / "study.md", "\n\n".join(map(markdown, blocks)) + "\n")
     kinds = [(type(block).__name__, block) for block in blocks]
     write_page(folder / PAGE, "study.html", blocks=kinds, images=images, quick=quick)
@@ -62,6 +62,6 @@ def _blocks(study: Study, runs: dict[str, Result]) -> Iterator[Block]:
     memory = max(summary["peak_memory_bytes"] for summary in summaries) / 1e9
     yield Heading("Cost")
     yield Text(
-        f"The {len(runs)} runs took {minutes:.1f} minutes and at most {memory:.1f} GB. "
-        f"MPI ranks: {ranks}."
+        f"The study has {len(runs)} runs, and needs {minutes:.1f} minutes and at most "
+        f"{memory:.1f} GB. MPI ranks: {ranks}."
     )

@@ -16,7 +16,7 @@ from packsorb.cases.transient.result import Result
 from packsorb.figures.error_bars import with_bar
 from packsorb.report.page import number, percent
 from packsorb.study import cubic_figures
-from packsorb.study.blocks import Block, Heading, Plate, Table, Text
+from packsorb.study.blocks import Block, Heading, Table, Text
 from packsorb.study.paper_sections import measured_and_carried
 
 type Row = dict[str, Any]
@@ -81,45 +81,19 @@ def answer(study: Study) -> Iterator[Block]:
         f"{number(last['to_darcy_printed'], 2)} with the paper's velocity.",
         is_answer=True,
     )
-    yield Plate(
-        "distances",
-        cubic_figures.distances(rows),
-        "The distance from each 3D outlet curve to three 1D models.",
-    )
+    yield cubic_figures.distances(rows)
 
 
 def evidence(study: Study) -> Iterator[Block]:
     rows = trend_rows(study)
-    yield Table(
-        (
-            "N",
-            "distance to u_in/φ",
-            "not corrected",
-            "of the area mean",
-            "to Darcy, our Δp",
-            "to Darcy, printed Δp",
-            "our Darcy u over u_in/φ",
-        ),
-        [
-            [
-                str(row["spheres"]),
-                with_bar(row["to_superficial"], row["error"]),
-                number(row["uncorrected_to_superficial"], 2),
-                number(row["area_mean_to_superficial"], 2),
-                number(row["to_darcy"], 2),
-                number(row["to_darcy_printed"], 2),
-                percent(row["darcy_excess"], signed=True),
-            ]
-            for row in rows
-        ],
-    )
+    yield Table.of([_distance_row(row) for row in rows])
     start = rows[(len(rows) - 1) // 3]
-    (power, error), (darcy_power, _) = (
-        findings.rate(
-            *((row["cells_across"], row[name], row["error"]) for row in (start, rows[-1]))
-        )
-        for name in ("to_superficial", "to_darcy")
-    )
+
+    def rate(name: str) -> tuple[float, float]:
+        ends = ((row["cells_across"], row[name], row["error"]) for row in (start, rows[-1]))
+        return findings.rate(*ends)
+
+    (power, error), (darcy_power, _) = rate("to_superficial"), rate("to_darcy")
     exponent = with_bar(power, error) if np.isfinite(error) else f"{power:.1f} (not resolved)"
     yield Text(
         f"Distances are from the flux mean at the outlet, corrected for the mesh as described "
@@ -170,30 +144,13 @@ def _discretisation(study: Study, rows: list[Row]) -> Iterator[Block]:
         "tests this correction against finer meshes and tighter time steps. "
         f"{measured_and_carried(study)} That assumes that what is left does not grow with N."
     )
-    table, doubtful = [], []
-    for across, refined in study.cubic_refined.items():
-        run, drop = study.cubic[across], refined.estimates["pressure_drop"]
-        raw, left = (
-            refined.estimates["outlet_flux_mean"],
-            findings.corrected_estimate(study, across),
-        )
-        if not (raw.asymptotic and left.asymptotic):
-            doubtful.append(str(run.summary["particles"]))
-        table.append(
-            [
-                str(run.summary["particles"]),
-                " → ".join(number(each.summary["cells"]) for each in (run, refined.mesh_runs[-1])),
-                with_bar(largest(raw.as_run - raw.value), raw.error),
-                number(largest(study.mesh_bias(run)), 2),
-                with_bar(largest(left.as_run - left.value), left.error),
-                number(largest(left.as_run - left.time.limit), 1),
-                with_bar(
-                    100 * float(drop.as_run / drop.value - 1), 100 * drop.error / float(drop.value)
-                ),
-            ]
-        )
-    headings = "outlet's error", "correction", "error left", "its part from time steps"
-    yield Table(("N", "cells", *headings, "error of Δp (%)"), table)
+    yield Table.of([_error_row(study, across) for across in study.cubic_refined])
+    doubtful = [
+        str(study.cubic[across].summary["particles"])
+        for across, refined in study.cubic_refined.items()
+        if not refined.estimates["outlet_flux_mean"].asymptotic
+        or not findings.corrected_estimate(study, across).asymptotic
+    ]
     yield Text(
         bool(doubtful)
         * f"At N = {', '.join(doubtful)} a sequence is not yet asymptotic, and has a wider bar. "
@@ -204,19 +161,12 @@ def _discretisation(study: Study, rows: list[Row]) -> Iterator[Block]:
         + " The choice between the models needs no correction: the whole error is at most "
         f"{percent(raw_share)} of the distance to the paper's Darcy model."
     )
-    yield Plate(
-        "differences",
-        cubic_figures.differences(study),
-        "A: what is left between the corrected 3D curves and 1D, scaled so that curves coincide "
-        "if it goes as l². B: the error that refinement finds, and the correction (dashed).",
-    )
+    yield cubic_figures.differences(study)
 
 
 def flat_facets(study: Study) -> Iterator[Block]:
-    fixed, alike = (
-        [moment_error(run) for run in runs.values()]
-        for runs in (study.faceted, study.faceted_alike)
-    )
+    fixed = [moment_error(run) for run in study.faceted.values()]
+    alike = [moment_error(run) for run in study.faceted_alike.values()]
     drifts = all(a > b for a, b in pairwise(fixed))
     spheres = [run.summary["particles"] for run in study.faceted.values()]
     yield Heading("Can a mesh make the paper's drift?")
@@ -229,16 +179,10 @@ def flat_facets(study: Study) -> Iterator[Block]:
         f"every sphere, it is {percent(np.mean(alike), signed=True)} off, and that varies with N "
         f"by {percent(np.ptp(alike))}."
     )
+    kinds = {"fixed size": study.faceted, "same a sphere": study.faceted_alike}
     yield Table(
         ("flat facets", "N", "cells", "solid volume", "first moment", "Δp", "the paper's Δp"),
-        [
-            _faceted_row(study, name, across, run)
-            for name, runs in (
-                ("fixed size", study.faceted),
-                ("same a sphere", study.faceted_alike),
-            )
-            for across, run in runs.items()
-        ],
+        [_faceted_row(study, name, *item) for name, runs in kinds.items() for item in runs.items()],
     )
     across, run = list(study.faceted.items())[-1]
     last = min(max(study.cubic), paper.FINEST)
@@ -252,15 +196,37 @@ def flat_facets(study: Study) -> Iterator[Block]:
         f"of our faceted run at N = {spheres[-1]}, its first moment would be "
         f"{percent(implied, signed=True)} off. That of its Darcy model is "
         f"{percent(1 / faster - 1, signed=True)} off. "
-        "We have neither the paper's meshes nor its curves, so this tests whether facets can "
-        "explain its drift, and not whether they did."
+        "The paper gives no meshes and no curve data, so this shows only that flat facets can "
+        "cause such a drift."
     )
-    yield Plate(
-        "facets",
-        cubic_figures.facets(study),
-        "A: outlet curves on flat facets, with the 1D models for u_in/φ (dashed) and for the "
-        "paper's Darcy velocity (dash-dotted). B: how far each kind of mesh moves the curve.",
-    )
+    yield cubic_figures.facets(study)
+
+
+def _distance_row(row: Row) -> dict[str, str]:
+    return {
+        "N": str(row["spheres"]),
+        "distance to u_in/φ": with_bar(row["to_superficial"], row["error"]),
+        "not corrected": number(row["uncorrected_to_superficial"], 2),
+        "of the area mean": number(row["area_mean_to_superficial"], 2),
+        "to Darcy, our Δp": number(row["to_darcy"], 2),
+        "to Darcy, printed Δp": number(row["to_darcy_printed"], 2),
+        "our Darcy u over u_in/φ": percent(row["darcy_excess"], signed=True),
+    }
+
+
+def _error_row(study: Study, across: int) -> dict[str, str]:
+    run, refined = study.cubic[across], study.cubic_refined[across]
+    raw, drop = refined.estimates["outlet_flux_mean"], refined.estimates["pressure_drop"]
+    left, best = findings.corrected_estimate(study, across), float(drop.value)
+    return {
+        "N": str(run.summary["particles"]),
+        "cells": " → ".join(number(each.summary["cells"]) for each in (run, refined.mesh_runs[-1])),
+        "outlet's error": with_bar(largest(raw.as_run - raw.value), raw.error),
+        "correction": number(largest(study.mesh_bias(run)), 2),
+        "error left": with_bar(largest(left.as_run - left.value), left.error),
+        "its part from time steps": number(largest(left.as_run - left.time.limit), 1),
+        "error of Δp (%)": with_bar(100 * float(drop.as_run / best - 1), 100 * drop.error / best),
+    }
 
 
 def _times(run: Result) -> list[str]:

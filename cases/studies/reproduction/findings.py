@@ -14,7 +14,7 @@ from packsorb.cases.models.averaged import averaged_model
 from packsorb.cases.runs.description import dimensionless_numbers
 from packsorb.cases.setup.describe_bed import describe_bed
 from packsorb.cases.studies.extrapolation import largest
-from packsorb.cases.studies.refinement import ExtrapolatedValue
+from packsorb.cases.studies.refinement import ExtrapolatedValue, Quantity
 from packsorb.cases.studies.reproduction import paper
 from packsorb.cases.studies.reproduction.study import Study
 from packsorb.cases.transient.result import Result
@@ -62,13 +62,14 @@ def constants(study: Study) -> list[Comparison]:
     ]
     errors = abs(np.array(moved) - values).sum(axis=0)
     rows = zip(("Da", "Pe⁻¹", "δ", "Pe_eff⁻¹"), paper.DIMENSIONLESS.values(), strict=True)
-    speed = study.superficial.summary["model_1d"]["velocity"]
     return [
         *(Comparison(*row, *found) for row, *found in zip(rows, values, errors, strict=True)),
         Comparison("d at φ = 0.52", None, layered.d[0, 0], layered.d_error[0, 0]),
         Comparison("d at φ = 0.7", None, cubic.d[0, 0], cubic.d_error[0, 0]),
         Comparison("k at φ = 0.7", paper.K, cubic.k[0, 0], cubic.k_error[0, 0]),
-        Comparison("u_in/φ in the duct (m/s)", paper.SUPERFICIAL_VELOCITY, speed),
+        Comparison(
+            "u_in/φ in the duct (m/s)", paper.SUPERFICIAL_VELOCITY, speed_1d(study.superficial)
+        ),
         *(
             Comparison(f"φ of layered-{n}", paper.LAYERED_POROSITY, run.summary["porosity"])
             for n, run in study.layered.items()
@@ -80,15 +81,15 @@ def radial_values(study: Study) -> list[Comparison]:
     def line(run: Result) -> Floats:
         return profile(run, "radial_line", paper.PROFILE_TIME)[1]
 
-    refined = study.layered_refined[10]
-    found = {
-        ("c on the axis (mol/m³)", paper.ON_AXIS): refined.estimate(lambda run: line(run)[0]),
-        ("c at the wall (mol/m³)", paper.AT_WALL): refined.estimate(lambda run: line(run)[-1]),
-        ("their difference (mol/m³)", paper.SPREAD): refined.estimate(
-            lambda run: np.ptp(line(run))
-        ),
-    }
-    return [Comparison(*row, float(each.value), each.error) for row, each in found.items()]
+    def compared(name: str, printed: str, quantity: Quantity) -> Comparison:
+        found = study.layered_refined[10].estimate(quantity)
+        return Comparison(f"{name} (mol/m³)", printed, float(found.value), found.error)
+
+    return [
+        compared("c on the axis", paper.ON_AXIS, lambda run: line(run)[0]),
+        compared("c at the wall", paper.AT_WALL, lambda run: line(run)[-1]),
+        compared("their difference", paper.SPREAD, lambda run: np.ptp(line(run))),
+    ]
 
 
 def profile(run: Result, table: str, time: float) -> tuple[Floats, Floats]:
@@ -104,7 +105,7 @@ def cubic_row(study: Study, across: int) -> list[Comparison]:
     k_error, drop = cell.k_error[0, 0] / cell.k[0, 0], run.summary["pressure_drop"]
 
     def velocity(across: int) -> tuple[float, float]:
-        speed = study.darcy[across].summary["model_1d"]["velocity"]
+        speed = speed_1d(study.darcy[across])
         return speed, speed * (pressure_error(study, across) + k_error)
 
     found = {
@@ -165,5 +166,8 @@ def rate(first: tuple[int, float, float], last: tuple[int, float, float]) -> tup
 
 def darcy_excess(study: Study, line: Result) -> float:
     """By what fraction a Darcy velocity is above u_in/φ."""
-    speeds = (run.summary["model_1d"]["velocity"] for run in (line, study.superficial))
-    return next(speeds) / next(speeds) - 1
+    return speed_1d(line) / speed_1d(study.superficial) - 1
+
+
+def speed_1d(run: Result) -> float:
+    return run.summary["model_1d"]["velocity"]

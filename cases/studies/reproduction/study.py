@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
 
 from mpi4py import MPI
 
@@ -44,7 +43,6 @@ class Plan:
     faceted: Mapping[int, float]
     faceted_alike: tuple[int, ...]
     time_tolerance: float
-    tightenings: Levels
 
 
 FULL = Plan(
@@ -55,7 +53,6 @@ FULL = Plan(
     faceted={1: 6, 2: 3, 3: 2, 4: 1.5},
     faceted_alike=(1, 2, 3),
     time_tolerance=1e-5,
-    tightenings=(1, 3, 10),
 )
 QUICK = Plan(
     layered=(10,),
@@ -65,7 +62,6 @@ QUICK = Plan(
     faceted={1: 2, 2: 1},
     faceted_alike=(1, 2),
     time_tolerance=3e-4,
-    tightenings=(1, 3, 10),
 )
 
 
@@ -131,19 +127,17 @@ def run_study(plan: Plan, solve: Solver, comm: MPI.Intracomm) -> Study:
         }
         return line(case, keys)
 
-    refined = partial(refine, solve=pore, tightenings=plan.tightenings)
+    def refined(case: Case, levels: Levels) -> Convergence:
+        return refine(case, pore, levels, tightenings=(1, 3, 10))
+
     porosities = {"layered": float(paper.LAYERED_POROSITY), "cubic": 0.7}
     cells = {
         name: converge_cell(lattice_cell("sc", porosity), comm)[0]
         for name, porosity in porosities.items()
     }
     layered_runs = {n: pore(layered(n)) for n in plan.layered}
-    layered_refined = {
-        n: refined(layered(n), refinements=levels) for n, levels in plan.layered_levels.items()
-    }
-    cubic_refined = {
-        n: refined(cubic(n), refinements=levels) for n, levels in plan.cubic_levels.items()
-    }
+    layered_refined = {n: refined(layered(n), levels) for n, levels in plan.layered_levels.items()}
+    cubic_refined = {n: refined(cubic(n), levels) for n, levels in plan.cubic_levels.items()}
     faceted = {n: flat(n, refinement) for n, refinement in plan.faceted.items()}
     faceted_alike = {n: flat(n, 1) for n in plan.faceted_alike}
     cubic_runs = {n: pore(cubic(n)) for n in plan.cubic}

@@ -19,7 +19,7 @@ _HOMES = {
     "fit": "api.fitting",
     "solve_cell": "api.cells",
     "mesh": "api.mesh_folder",
-    "write_report": "report",
+    "write_report": "report.document",
     "load_case": "cases.definition.reader",
     "load_result": "output.result_files",
     "Case": "cases.definition.schema",

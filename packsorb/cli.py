@@ -12,6 +12,7 @@ import time
 import traceback
 from collections.abc import Sequence
 from contextlib import redirect_stderr
+from importlib.metadata import version
 from io import StringIO, TextIOWrapper
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -87,7 +88,7 @@ def _build_parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
         epilog="Exit status: 0 done, 1 the computation failed, 2 the input was refused.",
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action="version", version=f"packsorb {_version()}")
+    parser.add_argument("--version", action="version", version=f"packsorb {version('packsorb')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in [name for name in arguments[:1] if name in _COMMANDS] or _COMMANDS:
         module = importlib.import_module(f"packsorb.commands.{name}")
@@ -102,12 +103,6 @@ def _build_parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
         module.add_arguments(command)
         command.set_defaults(run=module.run)
     return parser
-
-
-def _version() -> str:
-    from importlib.metadata import version
-
-    return version("packsorb")
 
 
 def _provide_ranks(ranks: int, arguments: Sequence[str]) -> None:

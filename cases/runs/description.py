@@ -1,7 +1,8 @@
 """What a summary says of the bed and of the regime, apart from any solution."""
 
 import math
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
 from platform import python_version
@@ -12,7 +13,8 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from packsorb.base import log
+from packsorb.base import collected_warnings, log
+from packsorb.cases.definition.plausibility import case_warnings
 from packsorb.cases.definition.schema import Case
 from packsorb.cases.models.averaged import AveragedModel
 from packsorb.cases.setup import check_limits
@@ -66,6 +68,15 @@ def dimensionless_numbers(case: Case, bed: Bed, model: AveragedModel) -> dict[st
         "column_to_particle": 2 * bed.column.half_width / diameter,
         "reynolds": mass_flux and mass_flux * diameter / fluid.viscosity,
     }
+
+
+@contextmanager
+def run_warnings(case: Case) -> Iterator[list[str]]:
+    """Warn of the case's probable slips, and collect those warnings with the block's own."""
+    with collected_warnings() as warnings:
+        for warning in case_warnings(case):
+            log.warning(warning)
+        yield warnings
 
 
 def warn_of_inertia(reynolds: float | None) -> None:

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from packsorb.base import ComputationError, collected_warnings, log
+from packsorb.base import ComputationError, log
 from packsorb.cases.definition.dotted import with_values
-from packsorb.cases.definition.plausibility import case_warnings
 from packsorb.cases.definition.schema import Case
 from packsorb.cases.models.averaged import AveragedModel, averaged_model
 from packsorb.cases.models.one_dimensional import solve_line
@@ -27,9 +26,7 @@ from packsorb.solvers.stepping.operation import concentration_bounds
 def run_case(case: Case, model: Model, context: RunContext) -> Result:
     """All ranks call this, and all get the result."""
     comm, watch = context.comm, context.watch
-    with collected_warnings() as warnings:
-        for warning in case_warnings(case):
-            log.warning(warning)
+    with description.run_warnings(case) as warnings:
         with watch.stage("mesh"):
             if model.resolves_grains:
                 check_before_pouring(case, comm)
@@ -117,13 +114,10 @@ def _warn_of_failed_checks(case: Case, curves: Curves, checks: dict[str, Any]) -
     if checks["mass_balance_error"] > check_limits.MASS_BALANCE:
         log.warning(f"Mass is off balance by {checks['mass_balance_error']:.1e} of the feed.")
     moment, exact = checks["first_moment"], checks["first_moment_exact"]
-    if (
-        exact
-        and curves.operation.is_one_step
-        and abs(moment / exact - 1) > check_limits.FIRST_MOMENT
-    ):
+    error = moment / exact - 1 if exact and curves.operation.is_one_step else 0
+    if abs(error) > check_limits.FIRST_MOMENT:
         log.warning(
-            f"The outlet curve's first moment is {moment / exact - 1:+.2%} off its exact value, "
+            f"The outlet curve's first moment is {error:+.2%} off its exact value, "
             "as the mesh misses the grains' area. Raise run.refinement or run.geometry_order."
         )
 

@@ -24,7 +24,7 @@ from packsorb.cases.transient.model import RunContext
 from packsorb.cases.transient.result import Result
 from packsorb.cases.transient.spatial import SpatialModel
 from packsorb.output.folders import staged_output
-from packsorb.output.result_files import write_table
+from packsorb.output.result_files import as_columns, write_table
 
 FORMAT_VERSION = 1
 # None of these is a name that `simulate` writes, so the two can share a folder.
@@ -81,10 +81,6 @@ def converge(
     return study
 
 
-def unit_of(name: str) -> str:
-    return _UNITS[name.partition("_")[0]]
-
-
 def summary_rows(study: Convergence) -> list[dict[str, Any]]:
     """A row for each quantity. A curve is shown where the case as run is furthest off."""
     rows = []
@@ -94,7 +90,7 @@ def summary_rows(study: Convergence) -> list[dict[str, Any]]:
         rows.append(
             {
                 "quantity": name,
-                "unit": unit_of(name),
+                "unit": _UNITS[name.partition("_")[0]],
                 "time_s": float(study.time[worst]) if np.ndim(found.value) else None,
                 "value": float(value[worst]),
                 "error": found.error,
@@ -129,7 +125,7 @@ def _save(study: Convergence, folder: Path) -> None:
         for run in runs
     ]
     for name, rows in (("convergence", summary_rows(study)), ("convergence-runs", runs)):
-        write_table(folder / f"{name}.csv", {key: [row[key] for row in rows] for key in rows[0]})
+        write_table(folder / f"{name}.csv", as_columns(rows))
     curves = {"time_s": study.time}
     for name, found in study.estimates.items():
         if np.ndim(found.value):

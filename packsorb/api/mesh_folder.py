@@ -12,19 +12,10 @@ from mpi4py import MPI
 import numpy as np
 
 from packsorb import launch
-from packsorb.base import (
-    ComputationError,
-    InputError,
-    collected_warnings,
-    log,
-    on_root,
-    whole_file,
-    write_text,
-)
-from packsorb.cases.definition.plausibility import case_warnings
+from packsorb.base import ComputationError, InputError, log, on_root, whole_file, write_text
 from packsorb.cases.definition.reader import case_to_toml, load_case
 from packsorb.cases.definition.schema import Case
-from packsorb.cases.runs.description import bed_summary, plain_values
+from packsorb.cases.runs.description import bed_summary, plain_values, run_warnings
 from packsorb.cases.setup.describe_bed import describe_bed
 from packsorb.cases.setup.meshing import check_memory, mesh_options, mesh_pores
 from packsorb.cases.setup.resources import available_memory
@@ -58,17 +49,13 @@ def mesh(
 
     The packing and its picture are saved first, and stay if the mesh is refused or fails.
     """
-    folder = Path(out).expanduser()
-    return on_root(
-        comm or launch.world(), lambda: _mesh(load_case(case, overrides), folder, overwrite)
-    )
+    comm, folder = comm or launch.world(), Path(out).expanduser()
+    return on_root(comm, lambda: _mesh(load_case(case, overrides), folder, overwrite))
 
 
 def _mesh(case: Case, folder: Path, overwrite: bool) -> dict[str, Any]:
     alone = MPI.COMM_SELF
-    with collected_warnings() as warnings:
-        for warning in case_warnings(case):
-            log.warning(warning)
+    with run_warnings(case) as warnings:
         with staged_output(folder, _MESH + _PACKING, overwrite, alone) as stage:
             bed = describe_bed(case, alone)
             write_text(stage / "packing.toml", case_to_toml(case))

@@ -9,9 +9,9 @@ from pathlib import Path
 from mpi4py import MPI
 
 from packsorb import launch
-from packsorb.base import InputError, log, on_root, write_text
+from packsorb.base import log, on_root, write_text
 from packsorb.cases.studies.reproduction.study import FULL, QUICK, run_study
-from packsorb.output.folders import claimed
+from packsorb.output.folders import claimed, first_present, occupied
 from packsorb.study.page import FIGURES, PAGE, PRODUCTS, write_study
 from packsorb.study.store import Store
 
@@ -51,19 +51,15 @@ def reproduce(
 
 def _begin(folder: Path, quick: bool, overwrite: bool) -> None:
     record = {"format_version": FORMAT_VERSION, "quick": bool(quick)}
-    taken = [
-        name for name in (_RECORD, _RUNS, FIGURES, *PRODUCTS) if os.path.lexists(folder / name)
-    ]
+    taken = first_present(folder, (_RECORD, _RUNS, FIGURES, *PRODUCTS))
     try:
         earlier = json.loads((folder / _RECORD).read_bytes())
     except (OSError, ValueError):
         earlier = None
     is_ours = earlier in (record, record | {"quick": not quick})
     if taken and earlier != record and not overwrite:
-        held = f"the {'full' if quick else 'quick'} study" if is_ours else taken[0]
-        raise InputError(
-            f"{folder} already holds {held}. Choose another --out, or add --overwrite."
-        )
+        held = f"the {'full' if quick else 'quick'} study" if is_ours else taken
+        raise occupied(folder, f"already holds {held}")
     if overwrite:
         # Someone else's folders may go by these common names, so only what a study wrote goes.
         for name in PRODUCTS:

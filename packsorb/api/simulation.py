@@ -121,7 +121,7 @@ def _run_into(
 
 
 def _add_report(result: Result) -> list[str]:
-    from packsorb.report import write_report
+    from packsorb.report.document import write_report
 
     log.info("Drawing the report")
     warnings = write_report(result)

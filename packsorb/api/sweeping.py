@@ -21,8 +21,8 @@ from packsorb.cases.studies.sweep_points import Point, Variation, axes_of, sweep
 from packsorb.cases.transient.checkpoints import Checkpoints
 from packsorb.cases.transient.model import Model, RunContext
 from packsorb.cases.transient.result import Result
-from packsorb.output.folders import claimed
-from packsorb.output.result_files import load_result, save_result, write_table
+from packsorb.output.folders import claimed, first_present, occupied
+from packsorb.output.result_files import as_columns, load_result, save_result, write_table
 
 FORMAT_VERSION = 1
 RECORD, TABLE, PLOT, POINTS = "sweep.json", "sweep.csv", "sweep.png", "points"
@@ -91,14 +91,14 @@ def sweep(
         try:
             for count, index in enumerate(queue, kept + 1):
                 if comm.bcast(time.monotonic() > due):
-                    on_root(comm, lambda: write_table(folder / TABLE, _table(rows)))
+                    on_root(comm, lambda: write_table(folder / TABLE, as_columns(rows)))
                     due = time.monotonic() + _TABLE_EVERY
                 log.info("Point %d of %d: %s", count, len(points), points[index].label)
                 rows[index] = _solve(folder, points[index], chosen, comm)
         finally:
             if comm.rank == 0:
-                write_table(folder / TABLE, _table(rows))
-        done = Sweep(_table(rows), folder)
+                write_table(folder / TABLE, as_columns(rows))
+        done = Sweep(as_columns(rows), folder)
         on_root(comm, lambda: _draw(done, points, axes_of(vary), chosen))
     return done
 
@@ -112,10 +112,8 @@ def _begin(folder: Path, points: list[Point], overwrite: bool) -> None:
     else:
         dropped = set(earlier) - set(names)
         if lost := sum((folder / POINTS / name / "summary.json").exists() for name in dropped):
-            raise InputError(
-                f"{folder} holds another sweep: {lost} of its finished points are not among these. "
-                "Choose another --out, or add --overwrite."
-            )
+            others = f"{lost} of its finished points are not among these"
+            raise occupied(folder, f"holds another sweep: {others}")
     (folder / POINTS).mkdir(exist_ok=True)
     record = {"format_version": FORMAT_VERSION, "points": names}
     write_text(folder / RECORD, json.dumps(record, indent=2) + "\n")
@@ -123,7 +121,7 @@ def _begin(folder: Path, points: list[Point], overwrite: bool) -> None:
 
 
 def _earlier_points(folder: Path, overwrite: bool) -> list[str]:
-    taken = [name for name in (RECORD, TABLE, PLOT) if os.path.lexists(folder / name)]
+    taken = first_present(folder, (RECORD, TABLE, PLOT))
     try:
         record = json.loads((folder / RECORD).read_bytes())
         if record["format_version"] <= FORMAT_VERSION:
@@ -131,10 +129,8 @@ def _earlier_points(folder: Path, overwrite: bool) -> list[str]:
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         pass
     if taken and not overwrite:
-        raise InputError(
-            f"{folder} already holds {taken[0]}, of no sweep that this packsorb can go on with. "
-            "Choose another --out, or add --overwrite."
-        )
+        held = f"{taken}, of no sweep that this packsorb can go on with"
+        raise occupied(folder, f"already holds {held}")
     return []
 
 
@@ -199,10 +195,6 @@ def _cell(value: object) -> object:
     if isinstance(value, tuple):
         return json.dumps(value)
     return value if isinstance(value, int | float) else str(value or "none")
-
-
-def _table(rows: list[Row]) -> dict[str, list[Any]]:
-    return {column: [row[column] for row in rows] for column in rows[0]}
 
 
 def _draw(done: Sweep, points: list[Point], axes: list[tuple[str, ...]], model: Model) -> None:

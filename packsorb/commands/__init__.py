@@ -54,8 +54,10 @@ def add_ranks_argument(parser: ArgumentParser) -> None:
     parser.add_argument("--ranks", type=positive_integer, metavar="N", help="run on N MPI ranks")
 
 
-def add_model_argument(parser: ArgumentParser, others: str = ", homogenized or 1d") -> None:
-    parser.add_argument("--model", default="pore", help=f"pore (the default){others}")
+def add_run_arguments(parser: ArgumentParser, other_models: str = ", homogenized or 1d") -> None:
+    """``--model`` and ``--ranks``."""
+    parser.add_argument("--model", default="pore", help=f"pore (the default){other_models}")
+    add_ranks_argument(parser)
 
 
 def numbers(text: str) -> list[float]:

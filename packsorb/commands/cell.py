@@ -8,6 +8,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
+from packsorb import launch
 from packsorb.commands import add_output_arguments, add_ranks_argument, numbers
 
 _TITLES = {
@@ -46,8 +47,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from packsorb import launch
-
     comm = launch.world()
 
     from packsorb.api.cells import solve_cell, summarize_cell

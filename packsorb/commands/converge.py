@@ -5,13 +5,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING, Any
 
-from packsorb.commands import (
-    add_case_arguments,
-    add_model_argument,
-    add_output_arguments,
-    add_ranks_argument,
-    numbers,
-)
+from packsorb.commands import add_case_arguments, add_output_arguments, add_run_arguments, numbers
 from packsorb.figures.error_bars import with_bar
 
 if TYPE_CHECKING:
@@ -30,8 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="three or more values of run.refinement (default: the case's own times 1, 1.5, "
         "2.25, and on while the mesh has fewer than 10,000 cells; 1, 2, 4 with boundary layers)",
     )
-    add_model_argument(parser, " or homogenized")
-    add_ranks_argument(parser)
+    add_run_arguments(parser, " or homogenized")
 
 
 def run(args: Namespace) -> None:

@@ -3,7 +3,8 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from packsorb.base import InputError, log
+from packsorb import launch
+from packsorb.base import InputError, log, on_root
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -17,9 +18,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from packsorb import launch
-    from packsorb.base import on_root
-
     folder, picture = args.folder.expanduser(), args.picture
     on_root(launch.world(), lambda: _draw_picture(folder, picture) if picture else _redraw(folder))
 

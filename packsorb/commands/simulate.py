@@ -8,13 +8,9 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from packsorb.commands import (
-    add_case_arguments,
-    add_model_argument,
-    add_output_arguments,
-    add_ranks_argument,
-    case_from,
-)
+from packsorb import launch
+from packsorb.base import on_root
+from packsorb.commands import add_case_arguments, add_output_arguments, add_run_arguments, case_from
 
 if TYPE_CHECKING:
     from packsorb.cases.transient.result import Result
@@ -23,8 +19,7 @@ if TYPE_CHECKING:
 def add_arguments(parser: ArgumentParser) -> None:
     add_case_arguments(parser)
     add_output_arguments(parser, default="results/NAME, numbered if that is taken")
-    add_model_argument(parser, " resolves the grains, homogenized averages them, 1d is 1D alone")
-    add_ranks_argument(parser)
+    add_run_arguments(parser, " resolves the grains, homogenized averages them, 1d is 1D alone")
     parser.add_argument("--no-report", action="store_true", help="save the numbers only")
     parser.add_argument("--resume", action="store_true", help="go on with an interrupted run")
     parser.add_argument(
@@ -37,14 +32,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from packsorb import launch
-    from packsorb.base import on_root
-
     comm = launch.world()
     case = on_root(comm, lambda: case_from(args))
-    out = args.out or on_root(
-        comm, lambda: _default_folder(case.name, args.resume or args.overwrite)
-    )
+    reuse = args.resume or args.overwrite
+    out = args.out or on_root(comm, lambda: _default_folder(case.name, reuse))
 
     from packsorb.api.simulation import simulate
 
@@ -57,7 +48,7 @@ def run(args: Namespace) -> None:
         resume=args.resume,
         checkpoint_every=args.checkpoint_every,
     )
-    for label, text in _answers(result):
+    for label, text in _answers(result).items():
         print(f"{label:<15}{text}")
 
 
@@ -71,7 +62,7 @@ def _default_folder(name: str, reuse: bool) -> Path:
     return previous if reuse else folder
 
 
-def _answers(result: Result) -> list[tuple[str, str]]:
+def _answers(result: Result) -> dict[str, str]:
     summary = result.summary
 
     def times(found: dict[str, float | None]) -> str:
@@ -80,26 +71,22 @@ def _answers(result: Result) -> list[tuple[str, str]]:
             for level, time in found.items()
         )
 
-    lines = []
+    lines, bed = {}, summary["bed"]
     if result.pressure_drop is not None:
-        lines.append(("Pressure drop", f"{result.pressure_drop:.4g} Pa"))
-    if summary["bed"]["mean_shrink"] > 0 and summary["model"] == "pore":
-        bed = summary["bed"]
-        lines.append(
-            (
-                "Shrinking",
-                f"took the bed's porosity from {bed['porosity_before_shrinking']:.4f} to "
-                f"{bed['porosity']:.4f}; without it the pressure drop would be about "
-                f"{bed['pressure_drop_factor_before_shrinking'] - 1:.0%} higher",
-            )
+        lines["Pressure drop"] = f"{result.pressure_drop:.4g} Pa"
+    if bed["mean_shrink"] > 0 and summary["model"] == "pore":
+        lines["Shrinking"] = (
+            f"took the bed's porosity from {bed['porosity_before_shrinking']:.4f} to "
+            f"{bed['porosity']:.4f}; without it the pressure drop would be about "
+            f"{bed['pressure_drop_factor_before_shrinking'] - 1:.0%} higher"
         )
-    lines.append(("Breakthrough", times(summary["breakthrough_times"])))
+    lines["Breakthrough"] = times(summary["breakthrough_times"])
     if summary["model"] != "1d" and summary["breakthrough_times_1d"]:
-        lines.append(("1D model", times(summary["breakthrough_times_1d"])))
+        lines["1D model"] = times(summary["breakthrough_times_1d"])
         gap = f"the outlet curves differ by at most {summary['gap_to_1d']:.2g} of c_in"
-        lines.append(("1D against 3D", gap))
+        lines["1D against 3D"] = gap
     if summary["warnings"]:
-        lines.append(("Warnings", f"{len(summary['warnings'])}, above and in summary.json"))
+        lines["Warnings"] = f"{len(summary['warnings'])}, above and in summary.json"
     assert result.folder is not None
     report = result.folder / "report.html"
-    return [*lines, ("Report", str(report)) if report.exists() else ("Results", str(result.folder))]
+    return lines | ({"Report": str(report)} if report.exists() else {"Results": str(result.folder)})

@@ -4,8 +4,6 @@ Every combination of the --vary lists is a point. The same command goes on after
 tries failed points again, and solves only what is new if values were added.
 """
 
-from __future__ import annotations
-
 import math
 from argparse import ArgumentParser, Namespace
 from typing import Any
@@ -13,9 +11,8 @@ from typing import Any
 from packsorb.base import ComputationError, InputError
 from packsorb.commands import (
     add_case_arguments,
-    add_model_argument,
     add_output_arguments,
-    add_ranks_argument,
+    add_run_arguments,
     assignment,
 )
 
@@ -39,8 +36,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         **listed,
     )
     add_output_arguments(parser)
-    add_model_argument(parser)
-    add_ranks_argument(parser)
+    add_run_arguments(parser)
     parser.add_argument("--resume", action="store_true", help="go on, as a sweep does anyway")
 
 

@@ -20,6 +20,8 @@ from packsorb.figures.plotting import GREY, PALETTE, new_figure, plain, styled
 _MOST_CURVES, _MOST_NAMES = 48, 12
 _WIDE = 30  # values that span this ratio get a logarithmic axis
 
+type Columns = dict[str, list[Any]]
+
 
 @dataclass(frozen=True)
 class _Series:
@@ -32,7 +34,7 @@ class _Series:
 
 @styled()
 def draw_sweep(
-    table: dict[str, list[Any]],
+    table: Columns,
     result: Callable[[int], Result],
     points: list[Point],
     varied: list[tuple[str, ...]],
@@ -71,11 +73,7 @@ def draw_sweep(
 
 
 def _draw_curves(
-    axes: Axes,
-    table: dict[str, list[Any]],
-    result: Callable[[int], Result],
-    series: list[_Series],
-    is_3d: bool,
+    axes: Axes, table: Columns, result: Callable[[int], Result], series: list[_Series], is_3d: bool
 ) -> None:
     done = [(row, s.colour) for s in series for row in s.rows if table["status"][row] == "done"]
     shown = [done[i] for i in _spread(len(done), _MOST_CURVES)]
@@ -107,7 +105,7 @@ def _series(points: list[Point], keys: tuple[str, ...], ramp: bool = False) -> l
 
 
 def _set_abscissa(
-    axes: Axes, table: dict[str, list[Any]], points: list[Point], along: tuple[str, ...]
+    axes: Axes, table: Columns, points: list[Point], along: tuple[str, ...]
 ) -> Floats:
     key, steps = along[0], _series(points, along)
     if all(isinstance(value, int | float) for value in table[key]):

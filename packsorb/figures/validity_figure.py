@@ -27,14 +27,9 @@ _BIASES = (-100, -90, -50, -10, 10, 100, 1000, 1e9)  # per cent
 _BIAS_COLOURS = ListedColormap(colormaps["PRGn"]([0.15, 0.27, 0.38, 0.5, 0.62, 0.73, 0.85]))
 _MESH_SHARE = 0.3  # of the gap, from which the mesh's error counts as comparable with it
 _MARK: dict[str, Any] = {"color": BLACK, "linestyle": "", "clip_on": False}
-_STAR: dict[str, Any] = _MARK | {
-    "marker": "*",
-    "markersize": 12,
-    "markerfacecolor": "#ffd92f",
-    "mew": 0.7,
-}
-_CROSS: dict[str, Any] = _MARK | {"marker": "x", "markersize": 5.5}
-_DOT: dict[str, Any] = _MARK | {"marker": ".", "markersize": 3}
+_STAR = _MARK | {"marker": "*", "markersize": 12, "markerfacecolor": "#ffd92f", "mew": 0.7}
+_CROSS = _MARK | {"marker": "x", "markersize": 5.5}
+_DOT = _MARK | {"marker": ".", "markersize": 3}
 
 
 @styled()
@@ -68,12 +63,8 @@ def draw_map(beds: dict[str, MappedBed]) -> Figure:
 def mesh_errors(bed: MappedBed) -> Floats:
     """For each point, the change under refinement at the nearest checked Pe that is not lower."""
     checked = [point for point in bed["points"] if "mesh_change" in point]
-    return np.array(
-        [
-            next(check["mesh_change"] for check in checked if check["peclet"] >= point["peclet"])
-            for point in bed["points"]
-        ]
-    )
+    above = ([c for c in checked if c["peclet"] >= point["peclet"]] for point in bed["points"])
+    return np.array([checks[0]["mesh_change"] for checks in above])
 
 
 def _draw_gaps(axes: Axes, bed: MappedBed, variant: str) -> None:
@@ -121,16 +112,11 @@ def _set_axes(axes: Axes, bed: MappedBed, is_first: bool, is_last: bool) -> None
 
 
 def _add_keys(figure: Figure, panels: np.ndarray) -> None:
-    bars = (
-        (
-            _GAPS,
-            _GAP_COLOURS,
-            panels[: len(DRAWN)],
-            "largest gap between the outlets, over $c_{in}$",
-        ),
-        (_BIASES, _BIAS_COLOURS, panels[len(DRAWN) :], "bias of the fitted $k_{ad}$ (%)"),
-    )
-    for levels, colours, axes, label in bars:
+    gaps, biases = panels[: len(DRAWN)], panels[len(DRAWN) :]
+    for levels, colours, axes, label in (
+        (_GAPS, _GAP_COLOURS, gaps, "largest gap between the outlets, over $c_{in}$"),
+        (_BIASES, _BIAS_COLOURS, biases, "bias of the fitted $k_{ad}$ (%)"),
+    ):
         shades = ScalarMappable(BoundaryNorm(levels, colours.N), colours)
         bar = figure.colorbar(shades, ax=axes, label=label, aspect=10 * len(axes), pad=0.015)
         bar.set_ticks(levels[1:-1], labels=[f"{level:g}" for level in levels[1:-1]])

@@ -63,11 +63,8 @@ def staged(
     stage = folder / ".draft"
 
     def prepare() -> None:
-        earlier = [name for name in products if os.path.lexists(folder / name)]
-        if earlier and not overwrite:
-            raise InputError(
-                f"{folder} already holds {earlier[0]}. Choose another --out, or add --overwrite."
-            )
+        if (earlier := first_present(folder, products)) and not overwrite:
+            raise occupied(folder, f"already holds {earlier}")
         _remove(stage)
         stage.mkdir()
 
@@ -86,6 +83,14 @@ def staged(
     finally:
         if comm.rank == 0:
             shutil.rmtree(stage, ignore_errors=True)
+
+
+def first_present(folder: Path, names: Sequence[str]) -> str | None:
+    return next((name for name in names if os.path.lexists(folder / name)), None)
+
+
+def occupied(folder: Path, finding: str) -> InputError:
+    return InputError(f"{folder} {finding}. Choose another --out, or add --overwrite.")
 
 
 def check_room(folder: Path, needed: float) -> None:

@@ -36,16 +36,7 @@ def write_grid(path: Path, grid: Grid, comm: MPI.Comm) -> None:
             names.append(f"{path.stem}/{comm.rank}-{number}.vtu")
             _write_piece(path.parent / names[-1], _sections(grid, image))
     pieces = [name for names in comm.allgather(names) for name in names]
-    empty = Grid(
-        grid.points[:0],
-        grid.cells[:0],
-        0,
-        *(
-            {name: values[:0] for name, values in data.items()}
-            for data in (grid.point_data, grid.cell_data)
-        ),
-    )
-    on_root(comm, lambda: _write_index(path, _sections(empty, np.eye(3)), pieces))
+    on_root(comm, lambda: _write_index(path, grid, pieces))
 
 
 def _sections(grid: Grid, image: np.ndarray) -> _Sections:
@@ -97,10 +88,12 @@ def _write_piece(path: Path, sections: _Sections) -> None:
         file.write(b"\n</AppendedData>\n</VTKFile>\n")
 
 
-def _write_index(path: Path, sections: _Sections, pieces: list[str]) -> None:
+def _write_index(path: Path, grid: Grid, pieces: list[str]) -> None:
     lines = ['<PUnstructuredGrid GhostLevel="0">']
-    for section in ("Points", "PointData", "CellData"):
-        arrays = [f"<PDataArray {_attributes(*array)}/>" for array in sections[section].items()]
+    points = {"points": grid.points}
+    sections = {"Points": points, "PointData": grid.point_data, "CellData": grid.cell_data}
+    for section, data in sections.items():
+        arrays = [f"<PDataArray {_attributes(*array)}/>" for array in data.items()]
         lines += [f"<P{section}>", *arrays, f"</P{section}>"]
     lines += [f"<Piece Source={quoteattr(piece)}/>" for piece in pieces]
     lines.append("</PUnstructuredGrid>\n</VTKFile>\n")

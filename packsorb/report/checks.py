@@ -31,10 +31,8 @@ def run_checks(result: Result) -> Iterator[Check]:
     yield _at_most("mass balance error", summary["mass_balance_error"], check_limits.MASS_BALANCE)
     yield _first_moment(result, operation)
     lowest, highest = summary["min_concentration"], summary["max_concentration"]
-    floor, ceiling = (
-        -check_limits.MAX_OVERSHOOT * (top or 1),
-        top + check_limits.MAX_OVERSHOOT * (top or 1),
-    )
+    margin = check_limits.MAX_OVERSHOOT * (top or 1)
+    floor, ceiling = -margin, top + margin
     yield Check(
         "concentration at the mesh's nodes, over the inlet's",
         f"{number(lowest, 2)} to {number(highest, 5)}",
@@ -43,9 +41,8 @@ def run_checks(result: Result) -> Iterator[Check]:
     )
     if model_of(result).resolves_grains and case.packing.kind != "mesh":
         error = (1 - summary["mesh_porosity"]) / (1 - summary["porosity"]) - 1
-        yield _within(
-            "the mesh's solid volume, against the exact one", error, check_limits.SOLID_VOLUME
-        )
+        name = "the mesh's solid volume, against the exact one"
+        yield _within(name, error, check_limits.SOLID_VOLUME)
     if model_of(result).resolves_grains:
         name = "Péclet number of the cells on the grains"
         yield _at_most(name, summary["cell_peclet"], check_limits.CELL_PECLET)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from packsorb.base import ComputationError
+from packsorb.base import ComputationError, InputError
 from packsorb.cases.definition.reader import case_to_toml
 from packsorb.cases.models.registry import model_of
 from packsorb.cases.transient.result import Result
@@ -43,6 +43,16 @@ class _Drawing:
             self.warnings.append(f"{_OWN_WARNING}lacks {name}: {cause}. The numbers are saved.")
 
 
+def write_report(result: Result) -> list[str]:
+    """Draw report.html in the result's folder, and return a warning for each part that failed."""
+    if result.folder is None:
+        raise InputError("A report is drawn from a result folder: give simulate an out.")
+    try:
+        return write_document(result, result.folder)
+    except Exception as error:
+        return [f"The report could not be written: {error}. The numbers are saved."]
+
+
 def write_document(result: Result, folder: Path) -> list[str]:
     drawing, model = _Drawing(), model_of(result)
     with ThreadPoolExecutor(1) as pool:  # the renderer works while the plots are drawn
@@ -52,7 +62,7 @@ def write_document(result: Result, folder: Path) -> list[str]:
             _draw_fields(drawing, result, folder)
         if rendered:
             with drawing.part("its 3D pictures"):
-                _draw_grains(drawing, result, rendered.result())
+                _draw_grains(drawing, result, *rendered.result())
     # What an earlier report lacked says nothing of this one.
     earlier = [text for text in result.summary["warnings"] if not text.startswith(_OWN_WARNING)]
     write_page(
@@ -99,10 +109,8 @@ def _draw_fields(drawing: _Drawing, result: Result, folder: Path) -> None:
         drawing.add("section", views.section_figure(result, cut))
 
 
-def _draw_grains(
-    drawing: _Drawing, result: Result, rendered: tuple[Surface, list[Picture]]
-) -> None:
-    surface, (oblique, front, *sides) = rendered
+def _draw_grains(drawing: _Drawing, result: Result, surface: Surface, shown: list[Picture]) -> None:
+    oblique, front, *sides = shown
     drawing.add("packing", views.packing_figure(oblique, front))
     drawing.add("grains", views.grain_figure(result, surface, sides))
 

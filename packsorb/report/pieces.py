@@ -61,7 +61,7 @@ class Piece:
 
 
 def read_pieces(path: Path) -> Iterator[Piece]:
-    """The pieces of a .pvtu file that ``packsorb.vtu`` wrote."""
+    """The pieces of a .pvtu file that ``output.vtu`` wrote."""
     for entry in ElementTree.parse(path).iter("Piece"):
         yield _read_piece(path.parent / entry.attrib["Source"])
 

@@ -71,11 +71,13 @@ def flow_layers(result: Result, cut: Cut) -> list[Layer]:
     sideways = limits_of(np.nanquantile(abs(across), [0.997]), 1e-3 * axial, signed=True)
     is_mirror = np.nanmax(abs(across[..., 1])) < 1e-4 * np.nanmax(axial)
     remark = ", zero on this plane of symmetry" * bool(is_mirror)
+    # Up to the inlet's mean: where the inflow meets the wall, the pressure has no bound.
+    pressures = limits_of(np.array(result.pressure_drop))
     layers = [
         ("axial velocity $u_x$ (mm/s)", axial, panels.SPEED, limits_of(axial)),
         ("velocity $u_y$ (mm/s)", across[..., 0], panels.SIGNED, sideways),
         (f"velocity $u_z$ (mm/s){remark}", across[..., 1], panels.SIGNED, sideways),
-        ("pressure above the outlet's (Pa)", pressure, panels.PRESSURE, _pressures(result)),
+        ("pressure above the outlet's (Pa)", pressure, panels.PRESSURE, pressures),
     ]
     is_parallel = np.nanmax(abs(across)) < 1e-4 * np.nanmax(axial)
     return layers[::3] if is_parallel else layers
@@ -141,8 +143,3 @@ def field_name(quantity: str, time: float) -> str:
 
 def loading_title(time: float) -> str:
     return f"loading $q$ (mol/kg) at {time_label(time)}"
-
-
-def _pressures(result: Result) -> tuple[float, float]:
-    """Up to the inlet's mean: where the inflow meets the wall, the pressure has no bound."""
-    return limits_of(np.array(result.pressure_drop))

@@ -71,7 +71,7 @@ def sketched(monkeypatch):
 def words_only(monkeypatch):
     """For tests of the text: no figure is drawn."""
     for name in ("_draw_plots", "_draw_fields", "_render_grains", "_draw_grains"):
-        monkeypatch.setattr(document, name, lambda *_: None)
+        monkeypatch.setattr(document, name, lambda *_: ())
 
 
 def test_the_page_opens_with_the_answer_and_ends_with_the_checks(pore):

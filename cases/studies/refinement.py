@@ -108,10 +108,8 @@ class Convergence:
         if not model_of(self.time_runs[0]).resolves_grains:
             return 0.0
         perimeter_over_area = 2 / summary["column"]["half_width"]
-        strength = math.pi / (math.pi**2 / 4 - 1)
-        return (
-            strength * self.case.fluid.viscosity * summary["inlet_velocity"] * perimeter_over_area
-        )
+        strength = math.pi / (math.pi**2 / 4 - 1) * self.case.fluid.viscosity
+        return strength * summary["inlet_velocity"] * perimeter_over_area
 
     @property
     def _runs(self) -> tuple[tuple[Result, ...], tuple[Result, ...]]:
@@ -133,9 +131,8 @@ class Convergence:
         sizes = [run.summary["cells"] ** (-1 / 3) for run in self.mesh_runs]
         mesh = extrapolate(sizes, in_space, noise + time.error)
         value = mesh.limit + (time.limit - time.values[-1])
-        return ExtrapolatedValue(
-            value, mesh.error + time.error + floor + noise, time.values[0], mesh, time
-        )
+        error = mesh.error + time.error + floor + noise
+        return ExtrapolatedValue(value, error, time.values[0], mesh, time)
 
 
 def planned_cases(

@@ -4,20 +4,13 @@ from dataclasses import dataclass, field
 
 from mpi4py import MPI  # noqa: F401  (must be loaded before DOLFINx)
 
-import basix
 import numpy as np
 from dolfinx import fem
 
 from packsorb.base import Floats, Integers
 from packsorb.cases.transient.problem import SpatialProblem
 from packsorb.geometry.beds.bed import Bed
-from packsorb.geometry.meshes.mesh import (
-    FACE_VERTICES,
-    Boundary,
-    Mesh,
-    sector_images,
-    shape_element,
-)
+from packsorb.geometry.meshes.mesh import FACE_CORNERS, Boundary, Mesh, sector_images, shape_element
 from packsorb.geometry.meshes.slicing import basis_values, positions, slice_mesh
 from packsorb.solvers.equations.transport import face_rule
 from packsorb.solvers.fem.domain import as_function
@@ -85,8 +78,7 @@ def volume_grid(mesh: Mesh) -> Grid:
 
 def surface_grid(mesh: Mesh, cells: Integers, faces: Integers) -> Grid:
     """Faces of cells, each with its own nodes and its ``Boundary`` as "tag"."""
-    corners = np.asarray(basix.geometry(basix.CellType.tetrahedron))[FACE_VERTICES]
-    weights = basis_values(mesh.degree, TRIANGLE @ corners)
+    weights = basis_values(mesh.degree, TRIANGLE @ FACE_CORNERS)
     points = np.empty((len(cells), 6, 3))
     for face in range(4):
         points[faces == face] = weights[face] @ mesh.nodes[mesh.cells[cells[faces == face]]]

@@ -7,7 +7,7 @@ import basix
 import numpy as np
 
 from packsorb.base import Floats, Integers
-from packsorb.geometry.meshes.mesh import FACE_VERTICES, Boundary, Mesh, number_rows, shape_element
+from packsorb.geometry.meshes.mesh import FACE_CORNERS, Boundary, Mesh, number_rows, shape_element
 from packsorb.geometry.meshes.untangling import untangle
 
 #: Takes points (n, k, 3) on n faces and those faces' tags to the points of the true surfaces.
@@ -56,10 +56,8 @@ def _surface_shift(mesh: Mesh, project: Projection) -> Floats:
     element = shape_element(mesh.degree)
     shift = np.zeros_like(mesh.nodes)
     cell, face = np.nonzero(mesh.tags != Boundary.NONE)
-    on_face = np.array(element.entity_closure_dofs[2])
-    on_edges = on_face[:, 3 : 3 * mesh.degree]
-    for local in (on_edges, on_face[:, 3 * mesh.degree :]):
-        nodes = mesh.cells[cell[:, None], local[face]]
+    on_faces = mesh.face_nodes(cell, face)
+    for nodes in (on_faces[:, 3 : 3 * mesh.degree], on_faces[:, 3 * mesh.degree :]):  # edges first
         points = (mesh.nodes + _blend(mesh, shift))[nodes]
         moves = project(points, mesh.tags[cell, face]) - points
         moved = np.any(moves, axis=2)  # an edge between a flat and a curved face must curve
@@ -68,9 +66,8 @@ def _surface_shift(mesh: Mesh, project: Projection) -> Floats:
         # Through nodes on a sphere, a face lies outside it on average. Centring the face on the
         # surface makes the error in the grain's volume and area fall two orders faster.
         flat, weights = map(np.asarray, basix.make_quadrature(basix.CellType.triangle, 6))
-        corners = np.asarray(basix.geometry(basix.CellType.tetrahedron))[FACE_VERTICES]
         curved = mesh.nodes + _blend(mesh, shift)
-        for number, (first, *others) in enumerate(corners):
+        for number, (first, *others) in enumerate(FACE_CORNERS):
             basis = np.asarray(element.tabulate(0, first + flat @ (others - first)))[0, :, :, 0]
             cells, inner = cell[face == number], element.entity_dofs[2][number]
             points = basis @ curved[mesh.cells[cells]]

@@ -9,14 +9,7 @@ import math
 import numpy as np
 
 from packsorb.base import Floats, Integers
-from packsorb.geometry.meshes.mesh import (
-    FACE_VERTICES,
-    Boundary,
-    Mesh,
-    number_rows,
-    outer_faces,
-    sector_images,
-)
+from packsorb.geometry.meshes.mesh import Boundary, Mesh, number_rows, outer_faces, sector_images
 from packsorb.geometry.packings.column import Column
 
 _SQUARE_MIRRORS = 4
@@ -44,7 +37,9 @@ def mesh_empty_column(
     slab = prisms[:, [[0, 1, 2, 3], [1, 2, 3, 4], [2, 3, 4, 5]]].reshape(-1, 4)
     cells = (slab + len(points) * np.arange(len(slabs))[:, None, None]).reshape(-1, 4)
     mirrors *= use_symmetry
-    return Mesh(nodes, cells, _tag_faces(nodes, cells, mirrors), column.half_width, mirrors)
+    mesh = Mesh(nodes, cells, np.zeros(cells.shape, dtype=np.int32), column.half_width, mirrors)
+    _tag_faces(mesh)
+    return mesh
 
 
 def count_cells(column: Column, rings: int, slabs: int, mirrors: int) -> tuple[int, int]:
@@ -106,18 +101,13 @@ def _on_mirror(points: Floats, angle: float) -> np.ndarray:
     return abs(points @ [-math.sin(angle), math.cos(angle)]) < 1e-13
 
 
-def _tag_faces(nodes: Floats, cells: Integers, mirrors: int) -> Integers:
-    cell, face = outer_faces(cells)
-    corners = nodes[cells[cell[:, None], FACE_VERTICES[face]]]
-    planes = {
-        Boundary.INLET: corners[..., 0] == 0,
-        Boundary.OUTLET: corners[..., 0] == nodes[-1, 0],
-    }
-    if mirrors:
+def _tag_faces(mesh: Mesh) -> None:
+    outer = outer_faces(mesh.cells)
+    corners = mesh.face_corners(*outer)
+    x = corners[..., 0]
+    planes = {Boundary.INLET: x == 0, Boundary.OUTLET: x == mesh.nodes[-1, 0]}
+    if mesh.mirrors:
         planes[Boundary.MIRROR] = _on_mirror(corners[..., 1:], 0)
-        planes[Boundary.SLANTED_MIRROR] = _on_mirror(corners[..., 1:], math.pi / mirrors)
-    tags = np.zeros(cells.shape, dtype=np.int32)
-    tags[cell, face] = np.select(
-        [on.all(axis=1) for on in planes.values()], list(planes), Boundary.WALL
-    )
-    return tags
+        planes[Boundary.SLANTED_MIRROR] = _on_mirror(corners[..., 1:], math.pi / mesh.mirrors)
+    in_planes = [on.all(axis=1) for on in planes.values()]
+    mesh.tags[outer] = np.select(in_planes, list(planes), Boundary.WALL)

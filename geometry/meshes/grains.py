@@ -5,7 +5,7 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from packsorb.base import Floats, InputError, Integers
-from packsorb.geometry.meshes.mesh import FACE_VERTICES, Boundary, Mesh, shape_element
+from packsorb.geometry.meshes.mesh import FACE_CORNERS, FACE_VERTICES, Boundary, Mesh, shape_element
 from packsorb.geometry.meshes.quality import cell_volumes
 
 
@@ -14,7 +14,7 @@ def surface_quadrature(mesh: Mesh, cells: Integers, faces: Integers) -> tuple[Fl
     rule = basix.make_quadrature(basix.CellType.triangle, 3 * mesh.degree)
     on_triangle, weights = map(np.asarray, rule)
     points, normals = np.empty((2, len(cells), len(weights), 3))
-    for face, corners in enumerate(basix.geometry(basix.CellType.tetrahedron)[FACE_VERTICES]):
+    for face, corners in enumerate(FACE_CORNERS):
         spans = corners[1:] - corners[0]
         table = shape_element(mesh.degree).tabulate(1, corners[0] + on_triangle @ spans)
         shapes = np.asarray(table)[..., 0]
@@ -50,7 +50,7 @@ def measure_grains(mesh: Mesh) -> tuple[Floats, Floats]:
         return np.bincount(grain, integrand.sum(axis=1)).astype(float)
 
     def reaches(tag: Boundary) -> np.ndarray:
-        return total(np.isin(corners, _nodes_on(mesh, tag))) > 0
+        return total(np.isin(corners, mesh.face_nodes(*np.nonzero(mesh.tags == tag)))) > 0
 
     inlet, outlet, wall = map(reaches, (Boundary.INLET, Boundary.OUTLET, Boundary.WALL))
     areas = total(weights)
@@ -67,12 +67,6 @@ def measure_grains(mesh: Mesh) -> tuple[Floats, Floats]:
             raise InputError("its grain surfaces enclose no solid")
         volumes[matrix] = rest * areas[matrix] / areas[matrix].sum()
     return volumes, areas
-
-
-def _nodes_on(mesh: Mesh, tag: Boundary) -> Integers:
-    cells, faces = np.nonzero(mesh.tags == tag)
-    on_face = np.array(shape_element(mesh.degree).entity_closure_dofs[2])
-    return np.unique(mesh.cells[cells[:, None], on_face[faces]])
 
 
 def _section(mesh: Mesh, is_inlet_cut: bool, is_outlet_cut: bool) -> float:

@@ -10,8 +10,9 @@ import numpy as np
 
 from packsorb.base import ComputationError, Floats, Integers
 from packsorb.geometry.meshes.curving import barycentric_nodes, raise_degree
-from packsorb.geometry.meshes.mesh import FACE_VERTICES, Boundary, Mesh, outer_faces, shape_element
+from packsorb.geometry.meshes.mesh import FACE_VERTICES, Boundary, Mesh, outer_faces
 from packsorb.geometry.meshes.quality import jacobian_bounds
+from packsorb.geometry.meshes.slicing import basis_values
 from packsorb.geometry.packings.packing import Packing
 
 CELLS_A_FACE = 3
@@ -24,6 +25,10 @@ _CORNERS = np.array([[0, 1, 2, 2], [0, 1, 1, 2], [0, 0, 1, 2]])
 _LIFTED = np.array([[0, 0, 0, 1], [0, 0, 1, 1], [0, 1, 1, 1]])
 _BASE = 3  # the face of the first tetrahedron that is the prism's base
 _PLANES = Boundary.INLET, Boundary.OUTLET, Boundary.MIRROR, Boundary.SLANTED_MIRROR
+_NO_ROOM = (
+    "the mesh has no room for a layer of thin cells. Raise run.refinement, or set "
+    'run.boundary_layers = "none"'
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,15 +47,8 @@ def add_layer(mesh: Mesh, packing: Packing) -> Mesh:
     normals = _normals(mesh, solid, packing.in_units_of(mesh.unit))
     layered = _fill(mesh, solid, _make_room(mesh, _full_lift(mesh, solid, normals)))
     if jacobian_bounds(layered, np.arange(len(mesh.cells), len(layered.cells))).min() <= 0:
-        raise _no_room()
+        raise ComputationError(_NO_ROOM)
     return layered
-
-
-def _no_room() -> ComputationError:
-    return ComputationError(
-        "the mesh has no room for a layer of thin cells. Raise run.refinement, or set "
-        'run.boundary_layers = "none"'
-    )
 
 
 def _is_solid(tags: Integers) -> np.ndarray:
@@ -113,7 +111,7 @@ def _make_room(mesh: Mesh, lift: Floats) -> Floats:
         lowered[vertices[crushed]] = True
         lift = np.where(lowered[:, None, None], _RETREAT * lift, lift)
         active = np.flatnonzero(lowered[vertices].any(axis=1))
-    raise _no_room()
+    raise ComputationError(_NO_ROOM)
 
 
 def _jacobians(nodes: Floats) -> Floats:
@@ -144,8 +142,7 @@ def _fill(mesh: Mesh, solid: _Surface, lift: Floats) -> Mesh:
     kinds, kind_of = np.unique(places, axis=0, return_inverse=True)
     for number, kind in enumerate(kinds):
         chosen = kind_of == number
-        in_parent = np.ascontiguousarray((weights @ np.eye(4)[kind])[:, 1:])
-        basis = np.asarray(shape_element(mesh.degree).tabulate(0, in_parent))[0, :, :, 0]
+        basis = basis_values(mesh.degree, (weights @ np.eye(4)[kind])[:, 1:])
         cells = parents[chosen]
         own_lift = lifted[chosen, :, None, None] * lift[cells[:, kind]]
         nodes = _raised(basis @ mesh.nodes[cells], own_lift, mesh.degree)

@@ -13,6 +13,8 @@ from packsorb.base.hashing import digest
 
 #: The vertices of a tetrahedron's faces; face i lies opposite vertex i, as in Basix.
 FACE_VERTICES = np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]])
+#: Where those vertices lie in the reference cell.
+FACE_CORNERS = np.asarray(basix.geometry(basix.CellType.tetrahedron))[FACE_VERTICES]
 
 
 class Boundary(IntEnum):
@@ -58,6 +60,11 @@ class Mesh:
     def fingerprint(self) -> str:
         arrays = self.nodes, self.cells.astype(np.int32), self.tags.astype(np.int32)
         return digest(self.unit, self.mirrors, *arrays)
+
+    def face_nodes(self, cells: Integers, faces: Integers) -> Integers:
+        """The nodes of the given faces of the given cells: vertices, then edges, then the rest."""
+        on_face = np.array(shape_element(self.degree).entity_closure_dofs[2])
+        return self.cells[cells[:, None], on_face[faces]]
 
     def face_corners(self, cells: Integers, faces: Integers) -> Floats:
         """The coordinates (n, 3, 3) of the vertices of the given faces of the given cells."""

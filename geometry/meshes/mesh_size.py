@@ -1,7 +1,6 @@
 """How many cells a mesh would have, found without making it."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -9,7 +8,7 @@ from scipy.spatial import KDTree
 from packsorb.base import Floats
 from packsorb.geometry.meshes.layers import CELLS_A_FACE
 from packsorb.geometry.meshes.tetrahedra import Sizes, size_law
-from packsorb.geometry.packings.packing import Packing, Pattern
+from packsorb.geometry.packings.packing import Packing
 
 _SAMPLES = 1000
 # Fitted to Gmsh's meshes: the cells for each h² of surface and each h³ of fluid, and the extra
@@ -29,20 +28,11 @@ def estimate_cells(packing: Packing, sizes: Sizes, use_symmetry: bool, layer: bo
     if pattern is None:
         cells, faces = _free_mesh(packing, sizes.for_irregular_beds())
         return round(cells + layer * CELLS_A_FACE * faces)
-    cells, faces = _free_mesh(_one_row(packing, pattern), sizes)
+    cells, faces = _free_mesh(packing.one_row(), sizes)
     pieces = 2 * pattern.mirrors * (pattern.steps + 2)
     cells += _PER_SIDE * pieces * (cells / pieces) ** (2 / 3)
     cells += layer * CELLS_A_FACE * (faces + _FACES_PER_CUT * math.sqrt(faces * pieces))
     return round(cells * pattern.cells_across**2 / (2 * pattern.mirrors if use_symmetry else 1))
-
-
-def _one_row(packing: Packing, pattern: Pattern) -> Packing:
-    if pattern.cells_across == 1:
-        return packing
-    keep = np.all(packing.centres[:, 1:] == packing.centres[0, 1:], axis=1)
-    column = replace(packing.column, half_width=packing.column.half_width / pattern.cells_across)
-    radii = packing.radii[keep]
-    return Packing(column, packing.centres[keep] * [1, 0, 0], radii, radii)
 
 
 def _free_mesh(packing: Packing, sizes: Sizes) -> tuple[float, float]:

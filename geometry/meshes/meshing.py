@@ -49,17 +49,10 @@ def _mesh_curved(
 def _shortest_row(packing: Packing, pattern: Pattern) -> Packing:
     """One row of the packing's cells in a column of its own, with as few layers as show it all."""
     steps = min(pattern.steps, 2 - pattern.steps % 2)
-    keep = packing.centres[:, 0] < pattern.first + (steps + 0.5) * pattern.step
-    centres = packing.centres
-    if pattern.cells_across > 1:
-        keep &= np.all(centres[:, 1:] == centres[0, 1:], axis=1)
-        centres = centres * [1, 0, 0]
-    column = replace(
-        packing.column,
-        length=2 * pattern.first + steps * pattern.step,
-        half_width=packing.column.half_width / pattern.cells_across,
-    )
-    return Packing(column, centres[keep], packing.radii[keep], packing.true_radii[keep])
+    row = packing.one_row()
+    keep = row.centres[:, 0] < pattern.first + (steps + 0.5) * pattern.step
+    column = replace(row.column, length=2 * pattern.first + steps * pattern.step)
+    return Packing(column, row.centres[keep], row.radii[keep], row.true_radii[keep])
 
 
 def _tag_surfaces(mesh: Mesh, packing: Packing, cuts: Sequence[float] = ()) -> Mesh:

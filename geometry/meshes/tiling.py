@@ -13,14 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from packsorb.base import Floats
-from packsorb.geometry.meshes.mesh import (
-    FACE_VERTICES,
-    Boundary,
-    Mesh,
-    number_rows,
-    sector_images,
-    shape_element,
-)
+from packsorb.geometry.meshes.mesh import Boundary, Mesh, number_rows, sector_images
 from packsorb.geometry.packings.packing import Pattern
 
 _SAME_POINT = 1e-6
@@ -76,9 +69,9 @@ def _join(parts: list[Mesh]) -> Mesh:
     cells = np.concatenate([part.cells + at for part, at in zip(parts, offsets, strict=False)])
     tags = np.concatenate([part.tags for part in parts])
     cell, face = np.nonzero(tags == Boundary.SEAM)
-    on_face = np.array(shape_element(parts[0].degree).entity_closure_dofs[2])
+    on_faces = Mesh(nodes, cells, tags).face_nodes(cell, face)
     on_seam = np.zeros(len(nodes), dtype=bool)
-    on_seam[cells[cell[:, None], on_face[face]]] = True
+    on_seam[on_faces] = True
     seam = np.flatnonzero(on_seam)
     tree = KDTree(nodes[seam], balanced_tree=False)
     pairs = seam[tree.query_pairs(_SAME_POINT, output_type="ndarray")]
@@ -86,8 +79,7 @@ def _join(parts: list[Mesh]) -> Mesh:
     count, merged = connected_components(links, directed=False)
     joined = np.empty((count, 3))
     joined[merged] = nodes
-    cells = merged[cells]
-    numbers, counts = number_rows(np.sort(cells[cell[:, None], FACE_VERTICES[face]], axis=1))
+    numbers, counts = number_rows(np.sort(merged[on_faces[:, :3]], axis=1))
     met = counts[numbers] == 2
     tags[cell[met], face[met]] = Boundary.NONE
-    return replace(parts[0], nodes=joined, cells=cells, tags=tags)
+    return replace(parts[0], nodes=joined, cells=merged[cells], tags=tags)

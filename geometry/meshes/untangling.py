@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from packsorb.base import ComputationError, Floats, Integers
+from packsorb.base import ComputationError, Floats
 from packsorb.geometry.meshes.mesh import Boundary, Mesh, shape_element
 from packsorb.geometry.meshes.quality import bernstein_tables, jacobian_bounds
 
@@ -40,7 +40,7 @@ def _bend(mesh: Mesh, movable: np.ndarray) -> None:
     """Move nodes in place, down the gradient of the cells' shortfall from a sound Jacobian."""
     cells = np.flatnonzero(movable[mesh.cells].any(axis=1))
     used, patch = np.unique(mesh.cells[cells], return_inverse=True)
-    freedom = _freedom(mesh, used, patch, cells) * movable[used, None, None]
+    freedom = _freedom(Mesh(mesh.nodes[used], patch, mesh.tags[cells])) * movable[used, None, None]
     points, to_bernstein, _ = bernstein_tables(3 * (mesh.degree - 1))
     gradients = np.asarray(shape_element(mesh.degree).tabulate(1, points))[1:, :, :, 0]
     nodes = mesh.nodes[used]
@@ -72,16 +72,14 @@ def _bend(mesh: Mesh, movable: np.ndarray) -> None:
     mesh.nodes[used] = nodes
 
 
-def _freedom(mesh: Mesh, used: Integers, patch: Integers, cells: Integers) -> Floats:
+def _freedom(mesh: Mesh) -> Floats:
     """For each node, the projector on the directions in which it may move."""
-    cell, face = np.nonzero(mesh.tags[cells] != Boundary.NONE)
-    on_face = np.array(shape_element(mesh.degree).entity_closure_dofs[2])
-    nodes = patch[cell[:, None], on_face[face]]
-    spans = mesh.nodes[used[nodes]] - mesh.nodes[used[nodes[:, :1]]]
+    nodes = mesh.face_nodes(*np.nonzero(mesh.tags != Boundary.NONE))
+    spans = mesh.nodes[nodes] - mesh.nodes[nodes[:, :1]]
     normals = np.cross(spans[:, 1], spans[:, 2])
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     is_flat = np.all(abs(spans @ normals[:, :, None]) < 1e-10, axis=(1, 2))
     held = np.where(is_flat[:, None, None], normals[:, :, None] * normals[:, None], np.eye(3))
-    constraints = np.zeros((len(used), 3, 3))
+    constraints = np.zeros((len(mesh.nodes), 3, 3))
     np.add.at(constraints, nodes, held[:, None])
     return np.eye(3) - constraints @ np.linalg.pinv(constraints, rcond=1e-8, hermitian=True)

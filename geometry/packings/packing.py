@@ -64,6 +64,15 @@ class Packing:
         """For each grain, the volume of adsorbent behind a unit of its surface."""
         return self.true_radii**3 / (3 * self.radii**2)
 
+    def one_row(self) -> "Packing":
+        """Of a cubic array, one row of cells in a duct of its own. Any other packing is one row."""
+        if self.pattern is None or (across := self.pattern.cells_across) == 1:
+            return self
+        keep = np.all(self.centres[:, 1:] == self.centres[0, 1:], axis=1)
+        duct = replace(self.column, half_width=self.column.half_width / across)
+        centres = self.centres[keep] * [1, 0, 0]
+        return Packing(duct, centres, self.radii[keep], self.true_radii[keep])
+
     def in_units_of(self, unit: float) -> "Packing":
         """The same packing with every length divided by ``unit``."""
         column, pattern = self.column, self.pattern

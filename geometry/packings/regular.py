@@ -73,11 +73,8 @@ def _check_layers_fit(
 ) -> None:
     reach = radius * (1 + NARROWEST_GAP)
     if reach > touching:
-        fault = (
-            "overlap each other or the wall"
-            if radius > touching
-            else "leave gaps too narrow to mesh"
-        )
+        overlap = radius > touching
+        fault = "overlap each other or the wall" if overlap else "leave gaps too narrow to mesh"
         largest = touching / (1 + NARROWEST_GAP) * (1 - 5e-5)
         raise InputError(
             f"Spheres of packing.particle_radius = {radius:g} m {fault}. With column.radius = "

@@ -83,10 +83,8 @@ class CellProblems:
         )
         tolerance = _LARGE_TOLERANCE if self._is_large(degree) else _TOLERANCE
         no_source, divergence = np.zeros(owned(pressures)), product(gradient, True)
-        flows, heads, _ = zip(
-            *(system.solve(np.outer(volumes, np.eye(3)[j]), no_source, tolerance) for j in axes),
-            strict=True,
-        )
+        forces = (np.outer(volumes, np.eye(3)[j]) for j in axes)
+        flows, heads, _ = zip(*(system.solve(f, no_source, tolerance) for f in forces), strict=True)
         # The second term vanishes in the limit. It makes the solver's error in k of second order.
         means = np.array([volumes @ flow for flow in flows]).T[list(axes)]
         leaks = np.array(heads) @ np.array([divergence(flow.ravel()) for flow in flows]).T
@@ -123,9 +121,8 @@ class CellProblems:
         free = [self._images(degree).embedding({axis}, pinned=True) for axis in axes]
         for embedding in {id(e): e for e in free}.values():
             rows = [row for row, e in enumerate(free) if e is embedding]
-            inverse = Inverse(
-                operator.ptap(embedding), velocity is None, nested_dissection=is_large
-            )
+            reduced = operator.ptap(embedding)
+            inverse = Inverse(reduced, velocity is None, nested_dissection=is_large)
             restrict, extend = product(embedding, True), product(embedding)
             solved = inverse.solve_many(np.array([restrict(f) for f in (*loads[rows], volumes)]))
             *found, response = map(extend, solved)

@@ -27,9 +27,8 @@ class Images:
         self._comm, self._mirrors = domain.comm, frozenset(cell.mirrors)
         self._on_solid = domain.nodes_on(space, Boundary.GRAIN, Boundary.WALL)
         self._on_seam = domain.nodes_on(space, Boundary.SEAM)
-        parts = self._comm.allgather(
-            space.tabulate_dof_coordinates()[: owned(space)][self._on_seam]
-        )
+        places = space.tabulate_dof_coordinates()[: owned(space)]
+        parts = self._comm.allgather(places[self._on_seam])
         start = sum(map(len, parts[: self._comm.rank]))
         self._mine = np.arange(start, start + len(parts[self._comm.rank]))
         points = np.concatenate(parts)
@@ -39,14 +38,9 @@ class Images:
         motions = list(itertools.product(itertools.product(*signs), cell.shifts))
         self._signs = np.array([sign for sign, _ in motions])
         # For each motion and node, the first node at the place to which the motion takes it.
-        self._targets = first[
-            np.array(
-                [
-                    tree.query(points * sign + shift, distance_upper_bound=SAME_POINT)[1]
-                    for sign, shift in motions
-                ]
-            )
-        ]
+        moved = (points * sign + shift for sign, shift in motions)
+        found = [tree.query(images, distance_upper_bound=SAME_POINT)[1] for images in moved]
+        self._targets = first[np.array(found)]
         self._leaders = self._targets.min(axis=0)
         self._counts = np.bincount(self._leaders)[self._leaders]
         on_mirror = np.any(self._targets[1:] == self._targets[0], axis=0)

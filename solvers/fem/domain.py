@@ -13,7 +13,7 @@ import ufl
 from dolfinx import fem
 
 from packsorb.base import Floats, Integers
-from packsorb.geometry.meshes.mesh import Boundary, Mesh, shape_element
+from packsorb.geometry.meshes.mesh import Boundary, Mesh
 
 _GAUSS_LOBATTO = basix.LagrangeVariant.gll_warped
 _IMBALANCE = 0.02  # by how much a part may miss its share of the cells
@@ -92,7 +92,9 @@ class Domain:
         """``point_keys`` of the nodes of ``space`` that this rank owns."""
         keys = np.empty(space.dofmap.list.max(initial=-1) + 1, dtype=np.uint64)
         cells = np.arange(len(self.tags))
-        for nodes, point in zip(space.dofmap.list.T, _points(space), strict=True):
+        for nodes, point in zip(
+            space.dofmap.list.T, space.element.basix_element.points, strict=True
+        ):
             keys[nodes] = self.point_keys(cells, point[None])[:, 0]
         return keys[: owned(space)]
 
@@ -135,10 +137,6 @@ def as_function(space: fem.FunctionSpace, values: Floats) -> fem.Function:
     function.x.array[: values.size] = values.ravel()
     function.x.scatter_forward()
     return function
-
-
-def _points(space: fem.FunctionSpace) -> Floats:
-    return np.asarray(shape_element(space.element.basix_element.degree).points)
 
 
 def _lagrange(degree: int, shape: tuple[int, ...] | None) -> Any:

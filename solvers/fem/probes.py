@@ -57,11 +57,8 @@ def axial_velocity_profile(
     volumes, sums = cell_volumes(shapes), np.zeros((2, len(edges) - 1))
     for cells in np.array_split(np.arange(len(volumes)), 1 + len(volumes) // 20_000):
         places = domain.unit * positions(shapes, cells, points)
-        shares = (
-            volumes[cells, None]
-            * weights
-            * (abs(places[..., 0] - np.mean(span)) < np.ptp(span) / 2)
-        )
+        within = abs(places[..., 0] - np.mean(span)) < np.ptp(span) / 2
+        shares = volumes[cells, None] * weights * within
         speeds = velocity.x.array[::3][space.dofmap.list[cells]] @ basis
         distances = column.wall_distance(places)
         sums += [np.histogram(distances, edges, weights=w)[0] for w in (shares * speeds, shares)]

@@ -6,6 +6,7 @@ are embeddings: matrices E that take the free unknowns to nodal values, with ort
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 from petsc4py import PETSc
@@ -70,9 +71,8 @@ class ViscousInverse:
             block, coarse = blocks[members[0]], None
             if not direct:
                 below = coarse_blocks[members[0]]
-                coarse = _sum(
-                    [e.transposeMatMult(lift.matMult(below[i])) for i, e in block.items()]
-                )
+                parts = [e.transposeMatMult(lift.matMult(below[i])) for i, e in block.items()]
+                coarse = _sum(parts)
             reduced = _sum([_reduced(laplacian, e) for e in block.values()])
             inverse = Inverse(reduced, True, coarse, nested_dissection=nested_dissection)
             self._groups.append((members, product(reduced), inverse))
@@ -169,26 +169,18 @@ class SaddleSystem:
         def leak(u: Floats) -> Floats:
             return self._restrict(self._divergence(viscous.extend(u).ravel()))
 
+        krylov = partial(solve_krylov, comm=self._comm, tolerance=tolerance, progress=show)
         if self._direct:
-            pressure, iterations = solve_krylov(
-                "cg",
-                lambda p: leak(viscous(push(p))),
-                self._schur_inverse,
-                leak(viscous(f)) - g,
-                self._comm,
-                tolerance,
-                show,
+            pressure, iterations = krylov(
+                "cg", lambda p: leak(viscous(push(p))), self._schur_inverse, leak(viscous(f)) - g
             )
             velocity = viscous(f - push(pressure))
         else:
-            both, iterations = solve_krylov(
+            both, iterations = krylov(
                 "minres",
                 lambda x: np.concatenate([viscous.forward(x[:n]) + push(x[n:]), leak(x[:n])]),
                 lambda x: np.concatenate([viscous(x[:n]), self._schur_inverse(x[n:])]),
                 np.concatenate([f, g]),
-                self._comm,
-                tolerance,
-                show,
             )
             velocity, pressure = both[:n], both[n:]
         return viscous.extend(velocity), self._extend(pressure), iterations

@@ -14,8 +14,7 @@ from petsc4py import PETSc
 import numpy as np
 
 from packsorb.base import collected_warnings, log
-from packsorb.cases.definition.plausibility import case_warnings
-from packsorb.cases.definition.schema import Case
+from packsorb.cases.definition import Case, case_warnings
 from packsorb.cases.models.averaged import AveragedModel
 from packsorb.cases.setup import check_limits
 from packsorb.cases.setup.bed import inlet_velocity

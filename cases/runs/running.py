@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from packsorb.base import ComputationError, log
-from packsorb.cases.definition.dotted import with_values
-from packsorb.cases.definition.schema import Case
+from packsorb.cases.definition import Case, with_values
 from packsorb.cases.models.averaged import AveragedModel, averaged_model
 from packsorb.cases.models.one_dimensional import solve_line
 from packsorb.cases.runs import description, validity

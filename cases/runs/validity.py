@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import pchip_interpolate
 
 from packsorb.base import Floats, log
-from packsorb.cases.definition.schema import Case
+from packsorb.cases.definition import Case
 from packsorb.geometry.beds.bed import Bed
 
 FORMAT_VERSION = 1

@@ -11,7 +11,7 @@ from mpi4py import MPI
 import psutil
 
 from packsorb.base import InputError
-from packsorb.cases.definition.schema import Case
+from packsorb.cases.definition import Case
 from packsorb.geometry.packings.column import Column
 
 # Fitted to the peaks that benchmarks/run.py reports; docs/performance.md compares them.

@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from packsorb.base import Floats, InputError, log
-from packsorb.cases.definition.reader import load_case
-from packsorb.cases.definition.schema import Case
+from packsorb.cases.definition import Case, load_case
 from packsorb.cases.models.registry import model_of
 from packsorb.cases.studies.extrapolation import Trend, extrapolate, largest
 from packsorb.cases.transient.result import Result

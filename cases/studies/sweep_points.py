@@ -10,9 +10,7 @@ from dataclasses import dataclass
 
 from packsorb.base import InputError
 from packsorb.base.hashing import digest
-from packsorb.cases.definition.dotted import values_of
-from packsorb.cases.definition.reader import case_to_toml, load_case
-from packsorb.cases.definition.schema import Case
+from packsorb.cases.definition import Case, case_to_toml, load_case, values_of
 
 MAX_POINTS = 10_000
 

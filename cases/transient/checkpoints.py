@@ -22,9 +22,7 @@ from mpi4py import MPI
 import numpy as np
 
 from packsorb.base import InputError, checksum, fail_together, log, on_root, whole_file, write_text
-from packsorb.cases.definition.dotted import changed_keys
-from packsorb.cases.definition.reader import case_to_toml, load_case
-from packsorb.cases.definition.schema import Case
+from packsorb.cases.definition import Case, case_to_toml, changed_keys, load_case
 from packsorb.cases.setup import storage
 from packsorb.cases.transient.problem import SpatialProblem
 from packsorb.cases.transient.stored_form import StoredForm

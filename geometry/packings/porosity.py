@@ -29,13 +29,10 @@ def bed_porosity(packing: Packing, *, before_shrinking: bool = False) -> float:
     return 1 - solid * packing.column.length / (end - start)
 
 
-def radial_porosity(
-    packing: Packing, wall_distances: Floats, *, before_shrinking: bool = False
-) -> Floats:
+def radial_porosity(packing: Packing, wall_distances: Floats) -> Floats:
     """The fluid's exact share of the surface at each distance from the wall, over the bed."""
     start, end = bed_extent(packing)
-    column, across = packing.column, packing.centres[:, 1:]
-    radii = packing.true_radii if before_shrinking else packing.radii
+    column, across, radii = packing.column, packing.centres[:, 1:], packing.radii
     cut = _cut_by_cylinder if column.shape == "cylinder" else _cut_by_duct
     depth = column.wall_distance(packing.centres)
     porosities = []

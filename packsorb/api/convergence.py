@@ -13,8 +13,7 @@ import numpy as np
 
 from packsorb import launch
 from packsorb.base import InputError, log, on_root, write_text
-from packsorb.cases.definition.reader import case_to_toml, load_case
-from packsorb.cases.definition.schema import Case
+from packsorb.cases.definition import Case, case_to_toml, load_case
 from packsorb.cases.models.registry import MODELS
 from packsorb.cases.runs.running import run_case
 from packsorb.cases.setup.describe_bed import describe_bed

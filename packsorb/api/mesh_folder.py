@@ -13,8 +13,7 @@ import numpy as np
 
 from packsorb import launch
 from packsorb.base import ComputationError, InputError, log, on_root, whole_file, write_text
-from packsorb.cases.definition.reader import case_to_toml, load_case
-from packsorb.cases.definition.schema import Case
+from packsorb.cases.definition import Case, case_to_toml, load_case
 from packsorb.cases.runs.description import bed_summary, plain_values, run_warnings
 from packsorb.cases.setup.describe_bed import describe_bed
 from packsorb.cases.setup.meshing import check_memory, mesh_options, mesh_pores

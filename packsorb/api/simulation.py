@@ -9,9 +9,7 @@ from mpi4py import MPI
 
 from packsorb import launch
 from packsorb.base import InputError, log, on_root
-from packsorb.cases.definition.dotted import changed_keys
-from packsorb.cases.definition.reader import load_case
-from packsorb.cases.definition.schema import Case
+from packsorb.cases.definition import Case, changed_keys, load_case
 from packsorb.cases.models.registry import model_named
 from packsorb.cases.runs.running import run_case
 from packsorb.cases.transient.checkpoints import Checkpoints

@@ -14,7 +14,7 @@ from mpi4py import MPI
 
 from packsorb import launch
 from packsorb.base import ComputationError, InputError, log, on_root, write_text
-from packsorb.cases.definition.schema import Case
+from packsorb.cases.definition import Case
 from packsorb.cases.models.registry import model_named
 from packsorb.cases.runs.running import run_case
 from packsorb.cases.studies.sweep_points import Point, Variation, axes_of, sweep_points

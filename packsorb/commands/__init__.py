@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from packsorb.cases.definition.schema import Case
+    from packsorb.cases.definition import Case
 
 
 def add_case_arguments(parser: ArgumentParser) -> None:
@@ -29,7 +29,7 @@ def add_case_arguments(parser: ArgumentParser) -> None:
 
 
 def case_from(args: Namespace) -> Case:
-    from packsorb.cases.definition.reader import load_case
+    from packsorb.cases.definition import load_case
 
     return load_case(args.case, dict(args.overrides))
 

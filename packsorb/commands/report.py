@@ -18,28 +18,23 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    folder, picture = args.folder.expanduser(), args.picture
-    on_root(launch.world(), lambda: _draw_picture(folder, picture) if picture else _redraw(folder))
+    on_root(launch.world(), lambda: _draw(args.folder.expanduser(), args.picture))
 
 
-def _draw_picture(folder: Path, path: Path) -> None:
-    from packsorb.output.result_files import load_result
-    from packsorb.report.overview import draw_overview
-
-    draw_overview(load_result(folder), folder, path)
-    print(path)
-
-
-def _redraw(folder: Path) -> None:
+def _draw(folder: Path, picture: Path | None) -> None:
     from jinja2 import UndefinedError
 
     from packsorb.output.result_files import load_result
     from packsorb.report.document import write_document
+    from packsorb.report.overview import draw_overview
 
-    try:
-        warnings = write_document(load_result(folder), folder)
-    except (KeyError, TypeError, UndefinedError) as error:
-        raise InputError(f"The result in {folder} is damaged: {error!r}") from error
-    for warning in warnings:
-        log.warning(warning)
-    print(folder / "report.html")
+    if picture:
+        draw_overview(load_result(folder), folder, picture)
+    else:
+        try:
+            warnings = write_document(load_result(folder), folder)
+        except (KeyError, TypeError, UndefinedError) as error:
+            raise InputError(f"The result in {folder} is damaged: {error!r}") from error
+        for warning in warnings:
+            log.warning(warning)
+    print(picture or folder / "report.html")

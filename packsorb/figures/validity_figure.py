@@ -27,9 +27,9 @@ _BIASES = (-100, -90, -50, -10, 10, 100, 1000, 1e9)  # per cent
 _BIAS_COLOURS = ListedColormap(colormaps["PRGn"]([0.15, 0.27, 0.38, 0.5, 0.62, 0.73, 0.85]))
 _MESH_SHARE = 0.3  # of the gap, from which the mesh's error counts as comparable with it
 _MARK: dict[str, Any] = {"color": BLACK, "linestyle": "", "clip_on": False}
-_STAR = _MARK | {"marker": "*", "markersize": 12, "markerfacecolor": "#ffd92f", "mew": 0.7}
-_CROSS = _MARK | {"marker": "x", "markersize": 5.5}
-_DOT = _MARK | {"marker": ".", "markersize": 3}
+_STAR: dict[str, Any] = _MARK | {"marker": "*", "markersize": 12, "mfc": "#ffd92f", "mew": 0.7}
+_CROSS: dict[str, Any] = _MARK | {"marker": "x", "markersize": 5.5}
+_DOT: dict[str, Any] = _MARK | {"marker": ".", "markersize": 3}
 
 
 @styled()
@@ -62,9 +62,9 @@ def draw_map(beds: dict[str, MappedBed]) -> Figure:
 
 def mesh_errors(bed: MappedBed) -> Floats:
     """For each point, the change under refinement at the nearest checked Pe that is not lower."""
-    checked = [point for point in bed["points"] if "mesh_change" in point]
-    above = ([c for c in checked if c["peclet"] >= point["peclet"]] for point in bed["points"])
-    return np.array([checks[0]["mesh_change"] for checks in above])
+    changes = {p["peclet"]: p["mesh_change"] for p in bed["points"] if "mesh_change" in p}
+    nearest = (min(pe for pe in changes if pe >= point["peclet"]) for point in bed["points"])
+    return np.array([changes[peclet] for peclet in nearest])
 
 
 def _draw_gaps(axes: Axes, bed: MappedBed, variant: str) -> None:

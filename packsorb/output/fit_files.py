@@ -8,7 +8,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from packsorb.base import write_text
-from packsorb.cases.definition.reader import case_to_toml
+from packsorb.cases.definition import case_to_toml
 from packsorb.cases.fitting.fit import Fit, ParameterEstimate
 from packsorb.figures.plotting import BLUE, GREY, VERMILION, new_figure, plain, save_figure, styled
 from packsorb.output.result_files import write_table

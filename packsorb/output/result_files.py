@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from packsorb.base import InputError, write_text
-from packsorb.cases.definition.reader import case_to_toml, load_case
+from packsorb.cases.definition import case_to_toml, load_case
 from packsorb.cases.transient.result import FORMAT_VERSION, Result, Table
 
 TABLES = ("breakthrough", "axial_profiles", "radial_line", "radial_profile", "grains")

@@ -9,7 +9,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from packsorb.base import ComputationError, InputError
-from packsorb.cases.definition.reader import case_to_toml
+from packsorb.cases.definition import case_to_toml
 from packsorb.cases.models.registry import model_of
 from packsorb.cases.transient.result import Result
 from packsorb.figures.plotting import data_uri, styled

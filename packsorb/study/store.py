@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 from packsorb.base import InputError, log, on_root
 from packsorb.base.hashing import digest
-from packsorb.cases.definition.schema import Case
+from packsorb.cases.definition import Case
 from packsorb.cases.models.registry import model_named, model_of
 from packsorb.cases.runs.running import run_case
 from packsorb.cases.transient.fields import Grid

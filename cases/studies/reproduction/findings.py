@@ -8,8 +8,7 @@ from mpi4py import MPI
 import numpy as np
 
 from packsorb.base import Floats
-from packsorb.cases.definition.dotted import case_value
-from packsorb.cases.definition.reader import load_case
+from packsorb.cases.definition import case_value, load_case
 from packsorb.cases.models.averaged import averaged_model
 from packsorb.cases.runs.description import dimensionless_numbers
 from packsorb.cases.setup.describe_bed import describe_bed

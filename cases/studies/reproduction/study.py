@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from mpi4py import MPI
 
 from packsorb.base import Floats
-from packsorb.cases.definition.reader import load_case
-from packsorb.cases.definition.schema import Case
+from packsorb.cases.definition import Case, load_case
 from packsorb.cases.studies.refinement import Convergence, refine
 from packsorb.cases.studies.reproduction import paper
 from packsorb.cases.transient.result import Result

@@ -1,6 +1,7 @@
 """Random beds, the opening of their contacts, and their porosity."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -109,7 +110,7 @@ def test_the_radial_profile_integrates_to_the_porosity(shape):
     bed = open_contacts(random_packing(Column(shape, 30, 2.9), 1, 1, 25, 0.2), 0.05)
     distances = (np.arange(600) + 0.5) * 2.9 / 600
     for before in (False, True):
-        profile = radial_porosity(bed, distances, before_shrinking=before)
+        profile = radial_porosity(replace(bed, radii=bed.true_radii) if before else bed, distances)
         mean = np.average(profile, weights=2.9 - distances)
         assert mean == pytest.approx(bed_porosity(bed, before_shrinking=before), abs=2e-5)
     assert radial_porosity(bed, np.zeros(1)) == 1

@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from packsorb.base import ComputationError, Floats, InputError
-from packsorb.cases.definition.dotted import case_value, si_unit, split_key
-from packsorb.cases.definition.reader import load_case
-from packsorb.cases.definition.schema import Case
+from packsorb.cases.definition import Case, case_value, load_case
+from packsorb.cases.definition.dotted import si_unit, split_key
 from packsorb.cases.fitting.model import FitModel, fit_model, free_keys
 from packsorb.cases.fitting.search import Minimum, search
 from packsorb.homogenization.fitting.uncertainty import Uncertainty

@@ -9,8 +9,9 @@ from mpi4py import MPI
 import numpy as np
 
 from packsorb.base import ComputationError, Floats, InputError
-from packsorb.cases.definition.dotted import case_value, split_key, with_values
-from packsorb.cases.definition.schema import Case, Run
+from packsorb.cases.definition import Case, case_value, with_values
+from packsorb.cases.definition.dotted import split_key
+from packsorb.cases.definition.schema import Run
 from packsorb.cases.models.averaged import AveragedModel, averaged_model, averaged_permeability
 from packsorb.cases.setup.describe_bed import describe_bed
 from packsorb.cases.setup.operation import operation_of

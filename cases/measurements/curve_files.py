@@ -9,7 +9,7 @@ import numpy as np
 from packsorb.base import InputError
 from packsorb.base.table import Table, read_table, table_from_rows
 from packsorb.base.table_cells import is_below_limit
-from packsorb.cases.definition.schema import Case
+from packsorb.cases.definition import Case
 from packsorb.cases.measurements.columns import (
     find_column,
     listed,

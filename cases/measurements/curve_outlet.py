@@ -12,7 +12,7 @@ import numpy as np
 from packsorb.base import Floats, InputError
 from packsorb.base.table import Table
 from packsorb.base.units import to_si
-from packsorb.cases.definition.schema import Case
+from packsorb.cases.definition import Case
 from packsorb.cases.measurements.columns import by_cell, cell_units, listed, varies
 from packsorb.cases.measurements.curve_headings import (
     GAS_PERCENTS,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from mpi4py import MPI
 
 from packsorb.base import InputError
-from packsorb.cases.definition.schema import Case
+from packsorb.cases.definition import Case
 from packsorb.cases.setup.bed import inlet_velocity
 from packsorb.cases.setup.cache import cached_value
 from packsorb.cases.setup.meshing import bed_diffusivity_ratio

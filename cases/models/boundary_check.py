@@ -3,7 +3,7 @@
 import numpy as np
 
 from packsorb.base import Floats, log
-from packsorb.cases.definition.schema import Case
+from packsorb.cases.definition import Case
 from packsorb.cases.setup import check_limits
 from packsorb.cases.setup.bed import inlet_velocity
 from packsorb.geometry.beds.bed import Bed

@@ -10,7 +10,7 @@ import numpy as np
 
 from packsorb.base import Floats, Integers, fail_together, log, on_root
 from packsorb.base.progress import Stopwatch
-from packsorb.cases.definition.schema import Case
+from packsorb.cases.definition import Case
 from packsorb.cases.models.wall_layer import Zone, bed_zones
 from packsorb.cases.setup.cache import cached_value
 from packsorb.cases.setup.meshing import refinement_of

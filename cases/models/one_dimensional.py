@@ -5,7 +5,7 @@ from mpi4py import MPI
 import numpy as np
 
 from packsorb.base import log, on_root
-from packsorb.cases.definition.schema import Case
+from packsorb.cases.definition import Case
 from packsorb.cases.models.averaged import AveragedModel, averaged_model
 from packsorb.cases.setup.operation import operation_of
 from packsorb.cases.transient.breakthrough import Curves, line_points, section_places

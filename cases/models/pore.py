@@ -4,7 +4,7 @@ from mpi4py import MPI
 
 from packsorb.base import log
 from packsorb.base.progress import Stopwatch
-from packsorb.cases.definition.schema import Case
+from packsorb.cases.definition import Case
 from packsorb.cases.models.boundary_check import check_boundary_layers
 from packsorb.cases.setup.bed import inlet_velocity
 from packsorb.cases.setup.meshing import cached_flow, check_memory, mesh_options, mesh_pores

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from mpi4py import MPI
 
 from packsorb.base import InputError
-from packsorb.cases.definition.schema import Case
+from packsorb.cases.definition import Case
 from packsorb.cases.models.averaged import AveragedModel, averaged_model, averaged_permeability
 from packsorb.geometry.beds.bed import Bed
 from packsorb.homogenization.closures.closed_forms import kozeny_carman

@@ -1,7 +1,8 @@
 """From a case to its spheres."""
 
 from packsorb.base import InputError
-from packsorb.cases.definition.schema import Case, ColumnSize
+from packsorb.cases.definition import Case
+from packsorb.cases.definition.schema import ColumnSize
 from packsorb.cases.setup.file_bed import file_packing, half_width_of
 from packsorb.geometry.packings.column import Column
 from packsorb.geometry.packings.gaps import open_contacts

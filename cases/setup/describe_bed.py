@@ -8,7 +8,8 @@ from mpi4py import MPI
 
 from packsorb.base import InputError, on_root
 from packsorb.base.hashing import digest
-from packsorb.cases.definition.schema import Case, RandomPacking
+from packsorb.cases.definition import Case
+from packsorb.cases.definition.schema import RandomPacking
 from packsorb.cases.setup.bed import build_packing, column_of
 from packsorb.geometry.beds.bed import Bed
 from packsorb.geometry.beds.mesh_bed import MeshBed

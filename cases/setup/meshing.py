@@ -7,7 +7,7 @@ from typing import Any
 from mpi4py import MPI
 
 from packsorb.base import Floats, fail_together, log, on_root
-from packsorb.cases.definition.schema import Case
+from packsorb.cases.definition import Case
 from packsorb.cases.setup.bed import column_of, inlet_velocity
 from packsorb.cases.setup.cache import cached, cached_value
 from packsorb.cases.setup.resources import plan_run

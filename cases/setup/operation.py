@@ -3,8 +3,8 @@
 import math
 
 from packsorb.base import InputError
+from packsorb.cases.definition import Case
 from packsorb.cases.definition.consistency import MAX_OUTPUT_ROWS
-from packsorb.cases.definition.schema import Case
 from packsorb.geometry.beds.bed import Bed
 from packsorb.solvers.sorption.surface import SurfaceUptake
 from packsorb.solvers.sorption.uptake import Uptake

@@ -8,7 +8,7 @@ from typing import Any
 from mpi4py import MPI
 
 from packsorb.base.progress import Stopwatch
-from packsorb.cases.definition.schema import Case
+from packsorb.cases.definition import Case
 from packsorb.cases.transient.breakthrough import Curves
 from packsorb.cases.transient.checkpoints import Checkpoints
 from packsorb.cases.transient.fields import Grid

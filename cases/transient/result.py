@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from packsorb.base import Floats
-from packsorb.cases.definition.schema import Case
+from packsorb.cases.definition import Case
 
 FORMAT_VERSION = 1
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from packsorb.base import fail_together, log, on_root
 from packsorb.base.progress import Progress, Stopwatch
-from packsorb.cases.definition.schema import Case
+from packsorb.cases.definition import Case
 from packsorb.cases.setup.operation import operation_of
 from packsorb.cases.transient.breakthrough import Curves, line_points, section_places
 from packsorb.cases.transient.checkpoints import Checkpoints

@@ -12,10 +12,7 @@ from numpy.typing import ArrayLike
 
 from packsorb import launch
 from packsorb.base import Floats, InputError, log, on_root
-from packsorb.cases.definition.dotted import changed_keys
-from packsorb.cases.definition.plausibility import case_warnings
-from packsorb.cases.definition.reader import load_case
-from packsorb.cases.definition.schema import Case
+from packsorb.cases.definition import Case, case_warnings, changed_keys, load_case
 from packsorb.cases.fitting.fit import Fit, fit_case
 from packsorb.cases.fitting.model import free_keys
 from packsorb.cases.measurements.curve_files import CurveOptions, read_curve

@@ -12,9 +12,8 @@ from packsorb.base import InputError
 from packsorb.base.conditions import Conditions
 from packsorb.base.keys import rules_of
 from packsorb.base.units import to_si
-from packsorb.cases.definition.dotted import case_value
-from packsorb.cases.definition.plausibility import case_warnings
-from packsorb.cases.definition.reader import builtin_names, builtin_text, case_to_toml, load_case
+from packsorb.cases.definition import case_to_toml, case_value, case_warnings, load_case
+from packsorb.cases.definition.reader import builtin_names, builtin_text
 from packsorb.cases.definition.schema import PACKINGS, section_types
 from packsorb.cases.definition.toml_text import MAX_CASE_BYTES
 from packsorb.cases.setup.bed import build_packing

@@ -8,9 +8,8 @@ from hypothesis import strategies as st
 
 import packsorb
 from packsorb import InputError, load_case
-from packsorb.cases.definition.dotted import case_value
+from packsorb.cases.definition import case_value, case_warnings
 from packsorb.cases.definition.known_keys import known_rules
-from packsorb.cases.definition.plausibility import case_warnings
 from packsorb.cases.definition.reader import builtin_text
 
 GAS = {"fluid.temperature": "25 °C", "fluid.pressure": "1 atm", "fluid.molar_mass": "44 g/mol"}

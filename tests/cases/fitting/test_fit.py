@@ -13,8 +13,7 @@ from scipy import stats
 
 import packsorb
 from packsorb.base import InputError
-from packsorb.cases.definition.dotted import case_value
-from packsorb.cases.definition.reader import load_case
+from packsorb.cases.definition import case_value, load_case
 from packsorb.cases.examples.lab_column import TRUE_VALUES, write_example
 from packsorb.cases.fitting.coordinates import Coordinates
 from packsorb.cases.fitting.fit import fit_case

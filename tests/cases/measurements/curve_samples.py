@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 
-from packsorb.cases.definition.reader import load_case
+from packsorb.cases.definition import load_case
 from packsorb.cases.measurements.curve_files import CurveOptions, read_curve
 
 # The feed is 5 mol/m³, which is 400 mg/L.

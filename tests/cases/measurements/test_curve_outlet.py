@@ -3,7 +3,7 @@ import pytest
 from curve_samples import CASE, OUTLET, TIME, assert_is_the_curve, read, table
 
 from packsorb.base import InputError
-from packsorb.cases.definition.reader import load_case
+from packsorb.cases.definition import load_case
 from packsorb.cases.measurements import curve_outlet
 
 

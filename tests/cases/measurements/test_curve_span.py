@@ -13,7 +13,7 @@ from curve_samples import (
 )
 
 from packsorb.base import InputError
-from packsorb.cases.definition.reader import load_case
+from packsorb.cases.definition import load_case
 
 
 @pytest.mark.parametrize(

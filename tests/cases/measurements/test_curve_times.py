@@ -3,7 +3,7 @@ import pytest
 from curve_samples import OUTLET, TIME, assert_is_the_curve, read, table
 
 from packsorb.base import InputError
-from packsorb.cases.definition.reader import load_case
+from packsorb.cases.definition import load_case
 
 # 2 mL/min through a bed of 10 π mL, with 40% of it between the grains.
 COLUMN = {

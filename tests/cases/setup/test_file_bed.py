@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from packsorb.base import InputError
-from packsorb.cases.definition.reader import case_to_toml, load_case
+from packsorb.cases.definition import case_to_toml, load_case
 from packsorb.cases.setup.bed import build_packing
 from packsorb.geometry.packings.column import Column
 from packsorb.geometry.packings.random_beds import random_packing

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from packsorb.base import InputError
-from packsorb.cases.definition.reader import case_to_toml, load_case
+from packsorb.cases.definition import case_to_toml, load_case
 from packsorb.geometry.formats import mesh_files
 from packsorb.geometry.formats.mesh_files import read_mesh
 from packsorb.geometry.formats.msh import read_msh

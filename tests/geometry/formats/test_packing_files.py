@@ -12,7 +12,7 @@ from scipy.spatial.distance import pdist
 
 from packsorb.base import InputError
 from packsorb.base.limits import MAX_SPHERES
-from packsorb.cases.definition.reader import load_case
+from packsorb.cases.definition import load_case
 from packsorb.cases.setup.bed import build_packing
 from packsorb.geometry.formats.packing_files import read_periodic_box, read_spheres
 from packsorb.geometry.packings.column import Column

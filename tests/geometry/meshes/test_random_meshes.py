@@ -2,7 +2,7 @@
 
 import pytest
 
-from packsorb.cases.definition.reader import load_case
+from packsorb.cases.definition import load_case
 from packsorb.cases.setup.bed import build_packing
 from packsorb.geometry.beds.sphere_bed import SphereBed
 from packsorb.geometry.meshes.layers import add_layer

@@ -74,6 +74,7 @@ def fit_case(
     outlet: ArrayLike,
     free: str | Iterable[str],
     truth: Case | None = None,
+    poured: bool = False,
 ) -> Fit:
     """Fit the ``free`` keys to c/c_in at times in seconds, on the calling rank alone.
 
@@ -81,7 +82,7 @@ def fit_case(
     """
     keys = free_keys(free, case)
     time, outlet = _checked_curve(time, outlet, len(keys))
-    model = fit_model(case, keys)
+    model = fit_model(case, keys, poured)
     minimum = search(model, time, outlet)
     found, values = minimum.uncertainty, np.exp(minimum.logs)
     try:

@@ -86,7 +86,8 @@ def free_keys(free: str | Iterable[str], case: Case) -> tuple[str, ...]:
     return tuple(dict.fromkeys(full[name] for name in names))
 
 
-def fit_model(case: Case, keys: tuple[str, ...]) -> FitModel:
+def fit_model(case: Case, keys: tuple[str, ...], poured: bool = False) -> FitModel:
+    """``poured`` says that the curve is from a run on the spheres of this very bed."""
     starts = {
         key: _OTHER_KEYS.get(key, _IN_PLACE_OF_ZERO)
         for key in keys
@@ -94,7 +95,7 @@ def fit_model(case: Case, keys: tuple[str, ...]) -> FitModel:
     }
     case = with_values(case, starts)
     _check_they_act(case, keys)
-    bed = describe_bed(case, MPI.COMM_SELF, grains=False)
+    bed = describe_bed(case, MPI.COMM_SELF, grains=poured and case.averaged.porosity is None)
     model = averaged_model(case, bed, MPI.COMM_SELF)
     pinned: dict[str, Any] = {}
     if case.averaged.dispersion == "cell":

@@ -15,6 +15,7 @@ import numpy as np
 
 from packsorb.base import collected_warnings, log
 from packsorb.cases.definition import Case, case_warnings
+from packsorb.cases.definition.dotted import declaration
 from packsorb.cases.models.averaged import AveragedModel
 from packsorb.cases.setup import check_limits
 from packsorb.cases.setup.bed import inlet_velocity
@@ -76,6 +77,21 @@ def run_warnings(case: Case) -> Iterator[list[str]]:
         for warning in case_warnings(case):
             log.warning(warning)
         yield warnings
+
+
+def comment_on_bed(case: Case, bed: Bed, model: AveragedModel) -> None:
+    """Say what was derived rather than given."""
+    if bed.porosity_source:
+        log.info(
+            f"The porosity is taken as {bed.porosity:.3f}, from {bed.porosity_source}. "
+            "If you have measured it, give averaged.porosity."
+        )
+    low, high, _ = declaration(case, "adsorbent.density").metadata["usual"]
+    if case.adsorbent.mass and not low <= model.grain_density <= high:
+        log.warning(
+            f"adsorbent.mass = {case.adsorbent.mass:g} kg gives the grains a density of "
+            f"{model.grain_density:.3g} kg/m^3, which no adsorbent has. A bare number is SI."
+        )
 
 
 def warn_of_inertia(reynolds: float | None) -> None:

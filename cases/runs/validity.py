@@ -13,6 +13,7 @@ from packsorb.base import Floats, log
 from packsorb.cases.definition import Case
 from packsorb.cases.setup.operation import grain_density
 from packsorb.geometry.beds.bed import Bed
+from packsorb.homogenization.closures.cell_accuracy import HIGHEST_PECLET
 
 FORMAT_VERSION = 1
 GOOD_GAP, BAD_GAP = 0.01, 0.05
@@ -30,6 +31,7 @@ DRAWN = ("paper", "cell", "cell+film")
 
 # A case is like a mapped bed within these factors, and its isotherm up to this q_eq/q_max.
 _WIDTH_FACTOR, _LENGTH_FACTOR, _POROSITY_FACTOR, _MOST_COVERAGE = 1.15, 1.5, 1.15, 0.15
+_MANY_GRAINS = 2000  # more than a workstation resolves
 _LEAST_CAPACITY_RATIO = 10  # what the grains hold over what the pores hold
 
 
@@ -77,11 +79,15 @@ def judge_1d_run(case: Case, bed: Bed, groups: dict[str, Any]) -> dict[str, Any]
         sentences = [f"The 1D model is doubtful here: {finding}"]
         if outside:
             sentences.append(f"{unlike}, so that is only the nearest mapped value.")
-        best = min(gaps, key=gaps.__getitem__)
+        # The cell problem refuses a faster flow.
+        usable = [name for name in gaps if place[0] <= HIGHEST_PECLET or "cell" not in name]
+        best = min(usable, key=gaps.__getitem__)
         if gaps[best] < gap / 2:
             options = 'averaged.dispersion = "{}" and averaged.film = "{}"'.format(*VARIANTS[best])
             sentences.append(f"With {options} it has {gaps[best]:.2g}.")
-        sentences.append("Fitted rates may be far off. --model pore measures the gap.")
+        grains = 6 * bed.adsorbent_fraction * bed.column.volume / (np.pi * bed.particle_diameter**3)
+        piece = " on a piece of the bed with some hundreds of grains" * (grains > _MANY_GRAINS)
+        sentences.append(f"Fitted rates may be far off. --model pore measures the gap{piece}.")
         log.warning(" ".join(sentences))
     elif outside:
         log.info("%s, so it cannot vouch for the 1D model here.", unlike)

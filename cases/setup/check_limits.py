@@ -1,6 +1,9 @@
 """What a sound run stays within. Its warnings and its report's checks both use these."""
 
 MASS_BALANCE = 1e-5  # of the amount fed
+BEFORE_SHIFT = 1e-3  # of the amount fed: the imbalance that the linear solves leave
+SMOOTHING_EFFECT = 0.005  # on the outlet curve, over c_in
+ERROR_OF_1D = 0.005  # likewise
 FIRST_MOMENT = 1e-3  # relative
 MAX_OVERSHOOT = 0.02  # how far c may leave its physical range, over that range
 SOLID_VOLUME = 5e-4  # relative

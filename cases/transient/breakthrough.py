@@ -67,11 +67,9 @@ class Curves:
     def loading(self, times: Floats) -> Floats:
         return self.history.at(times, "adsorbed") / self.adsorbent
 
-    def breakthrough_times(self) -> dict[str, float | None]:
+    def breakthrough_times(self, levels: tuple[int, ...] = (5, 50, 95)) -> dict[str, float | None]:
         full = self.inventory.flow_rate * self.inlet_concentration
-        return {
-            f"{p}%": self.history.first_time("outlet_flux", full * p / 100) for p in (5, 50, 95)
-        }
+        return {f"{p}%": self.history.first_time("outlet_flux", full * p / 100) for p in levels}
 
     def checks(self) -> dict[str, float | bool | None]:
         """The balance of mass, the range of c and, at equilibrium, the curve's first moment."""
@@ -86,8 +84,15 @@ class Curves:
             gain = inventory.holdup(last, self.uptake.equilibrium(last)) - start
             rate = inventory.flow_rate * self.inlet_concentration
             moment, exact = float(fed[-1] - history.latest("left")) / rate, gain / rate
+        total = max(fed[-1], held[0]) or 1
+        shifted, diffused = (
+            None if sums is None else float(abs(sums).max() / total)
+            for sums in map(history.running_sum, ("shifted", "diffused"))
+        )
         return {
-            "mass_balance_error": float(imbalance / (max(fed[-1], held[0]) or 1)),
+            "mass_balance_error": float(imbalance / total),
+            "mass_imbalance_before_shift": shifted,
+            "smoothed_share": diffused,
             "min_concentration": history.lowest / self.inlet_concentration,
             "max_concentration": history.highest / self.inlet_concentration,
             "saturated": history.settled,

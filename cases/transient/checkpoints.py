@@ -50,6 +50,14 @@ class Checkpoints:
     def has_steps(self) -> bool:
         return self.is_begun() and any(self.folder.glob(_STEPS))
 
+    def has_other_bed(self, case: Case, bed: Bed) -> bool:
+        """Is the run to go on with of this very case, but on a bed that was made otherwise?"""
+        if not (self.resume and self.is_begun()):
+            return False
+        with self._readable():
+            is_other = self._read()["bed"] != bed.fingerprint
+            return is_other and load_case(self.folder / "case.toml") == case
+
     def is_foreign(self) -> bool:
         """Is there something else at ``folder``, which starting afresh would destroy?"""
         if not os.path.isdir(self.folder):

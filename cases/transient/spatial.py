@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from packsorb.base import fail_together, log, on_root
+from packsorb.base import ComputationError, fail_together, log, on_root
 from packsorb.base.progress import Progress, Stopwatch
 from packsorb.cases.definition import Case
 from packsorb.cases.setup.operation import operation_of
@@ -23,10 +23,12 @@ from packsorb.geometry.beds.bed import Bed
 from packsorb.geometry.meshes.mesh import Mesh
 from packsorb.solvers.fem import probes
 from packsorb.solvers.fem.domain import Domain, distribute
+from packsorb.solvers.stepping.history import History
 from packsorb.solvers.stepping.integration import IntegrationState, integrate
 from packsorb.solvers.stepping.operation import Operation
 
 TIME_TOLERANCE = {"coarse": 2e-4, "standard": 5e-5, "fine": 1e-5}
+_SLIGHT = 1e-3  # an effect of smoothing that is only bounded, and not measured by a second solve
 _RINGS_A_DIAMETER, _FEWEST_RINGS, _MOST_RINGS = 12, 20, 200
 
 
@@ -64,6 +66,7 @@ class SpatialModel(Model):
         operation = operation_of(case, problem.inventory, problem.uptake)
         with watch.stage("transport"):
             run = _integrate(case, bed, problem, operation, context.checkpoints)
+            effect = _smoothing_effect(case, problem, operation, run.history)
         history, adsorbent = run.history, problem.system.inventory().adsorbent
         problem.system.destroy()
         states = dict(zip(operation.snapshot_times, run.snapshots, strict=False))
@@ -78,6 +81,7 @@ class SpatialModel(Model):
             "symmetry_copies": domain.copies,
             "snapshot_times": list(states),
             "time_tolerance": time_tolerance(case, problem.system.peclet),
+            "smoothing_effect": effect,
             "linear_solves": run.solves,
             "factorisations": run.factorisations,
         }
@@ -130,6 +134,27 @@ def _integrate(
         return integrate(
             problem.system, problem.uptake, operation, tolerance, readers, resume, after_step
         )
+
+
+def _smoothing_effect(
+    case: Case, problem: SpatialProblem, operation: Operation, history: History
+) -> float | None:
+    """By how much the artificial diffusion changed the outlet curve, over c_in."""
+    full, end = problem.inventory.flow_rate * case.fluid.inlet_concentration, history.times[-1]
+    moved = history.running_sum("diffused")
+    # The solute that was moved can be missing from one row at the most, and appear in another.
+    if moved is not None and (bound := moved[-1] / (full * min(operation.interval, end))) < _SLIGHT:
+        return float(bound)
+    log.info("Solving the transport again without smoothing, to measure its effect")
+    system = replace(problem.system, artificial_diffusion=None)
+    again = replace(operation, end_time=end, snapshot_times=())
+    try:
+        plain = integrate(system, problem.uptake, again, time_tolerance(case, system.peclet), {})
+    except ComputationError:
+        return None
+    times = np.append(np.arange(0, end, operation.interval), end)
+    change = history.at(times, "outlet_flux") - plain.history.at(times, "outlet_flux")
+    return float(abs(change).max() / full)
 
 
 def _radial_profile(

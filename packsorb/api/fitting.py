@@ -85,7 +85,7 @@ def _fit(case: Case, data: Data, keys: tuple[str, ...], options: CurveOptions) -
     # A start that is far off is no slip.
     warnings = [slip for slip in case_warnings(case) if slip.split()[0] not in keys]
     notes: tuple[str, ...] = ()
-    truth = None
+    truth, poured = None, False
     if isinstance(data, str | os.PathLike):
         path = Path(data).expanduser()
         if os.path.isdir(path):
@@ -98,7 +98,7 @@ def _fit(case: Case, data: Data, keys: tuple[str, ...], options: CurveOptions) -
     if options.time_unit not in (None, "s") or of_a_file != CurveOptions():
         raise InputError("The options for reading a measured file do not apply to these data.")
     if isinstance(data, Result):
-        truth = data.case
+        truth, poured = data.case, "grains" in data.tables
         notes = (f"Read the flux-weighted outlet curve of a {data.summary['model']} run.",)
         warnings += _on_the_truth(case, truth, keys)
         if case.averaged.velocity == "darcy" and case.averaged.pressure_drop is None:
@@ -116,7 +116,7 @@ def _fit(case: Case, data: Data, keys: tuple[str, ...], options: CurveOptions) -
         log.info("%s", note)
     for warning in warnings:
         log.warning("%s", warning)
-    found = fit_case(case, time, outlet, keys, truth)
+    found = fit_case(case, time, outlet, keys, truth, poured)
     return replace(found, notes=notes, warnings=tuple(warnings))
 
 

@@ -49,7 +49,7 @@ def run(args: Namespace) -> None:
         checkpoint_every=args.checkpoint_every,
     )
     for label, text in _answers(result).items():
-        print(f"{label:<15}{text}")
+        print(f"{label:<18}{text}")
 
 
 def _default_folder(name: str, reuse: bool) -> Path:
@@ -63,7 +63,10 @@ def _default_folder(name: str, reuse: bool) -> Path:
 
 
 def _answers(result: Result) -> dict[str, str]:
-    summary = result.summary
+    from packsorb.cases.models.registry import model_of
+    from packsorb.report.answers import laboratory_figures, verdict
+
+    summary, model = result.summary, model_of(result)
 
     def times(found: dict[str, float | None]) -> str:
         return ", ".join(
@@ -71,20 +74,21 @@ def _answers(result: Result) -> dict[str, str]:
             for level, time in found.items()
         )
 
-    lines, bed = {}, summary["bed"]
+    lines, bed = {"Verdict": verdict(result)}, summary["bed"]
     if result.pressure_drop is not None:
         lines["Pressure drop"] = f"{result.pressure_drop:.4g} Pa"
-    if bed["mean_shrink"] > 0 and summary["model"] == "pore":
+    if bed["mean_shrink"] > 0 and model.resolves_grains:
         lines["Shrinking"] = (
             f"took the bed's porosity from {bed['porosity_before_shrinking']:.4f} to "
             f"{bed['porosity']:.4f}; without it the pressure drop would be about "
             f"{bed['pressure_drop_factor_before_shrinking'] - 1:.0%} higher"
         )
     lines["Breakthrough"] = times(summary["breakthrough_times"])
-    if summary["model"] != "1d" and summary["breakthrough_times_1d"]:
+    if model.has_fields and summary["breakthrough_times_1d"]:
         lines["1D model"] = times(summary["breakthrough_times_1d"])
         gap = f"the outlet curves differ by at most {summary['gap_to_1d']:.2g} of c_in"
         lines["1D against 3D"] = gap
+    lines |= laboratory_figures(result)
     if summary["warnings"]:
         lines["Warnings"] = f"{len(summary['warnings'])}, above and in summary.json"
     assert result.folder is not None

@@ -29,16 +29,25 @@ def run_checks(result: Result) -> Iterator[Check]:
     top = concentration_bounds(operation, uptake, inventory)[1] / case.fluid.inlet_concentration
 
     yield _at_most("mass balance error", summary["mass_balance_error"], check_limits.MASS_BALANCE)
+    if (shift := summary.get("mass_imbalance_before_shift")) is not None:
+        name = "the same before each solve's uniform shift closes it"
+        yield _at_most(name, shift, check_limits.BEFORE_SHIFT)
     yield _first_moment(result, operation)
     lowest, highest = summary["min_concentration"], summary["max_concentration"]
     margin = check_limits.MAX_OVERSHOOT * (top or 1)
     floor, ceiling = -margin, top + margin
+    is_within, smoothed = floor <= lowest and highest <= ceiling, summary.get("smoothed_share")
     yield Check(
-        "concentration at the mesh's nodes, over the inlet's",
+        "concentration at the nodes, over the inlet's" + ", as smoothing holds it" * bool(smoothed),
         f"{number(lowest, 2)} to {number(highest, 5)}",
         f"{number(floor)} to {number(ceiling)}",
-        floor <= lowest and highest <= ceiling,
+        None if is_within and smoothed else is_within,
     )
+    if (effect := summary.get("smoothing_effect")) is not None:
+        name = f"effect on the outlet of smoothing, which moved {number(smoothed, 2)} of the feed"
+        yield _at_most(name, effect, check_limits.SMOOTHING_EFFECT)
+    if (error := line["error_estimate"]) is not None:
+        yield _at_most("estimated error of the 1D curve", error, check_limits.ERROR_OF_1D)
     if model_of(result).resolves_grains and case.packing.kind != "mesh":
         error = (1 - summary["mesh_porosity"]) / (1 - summary["porosity"]) - 1
         name = "the mesh's solid volume, against the exact one"

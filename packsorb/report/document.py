@@ -14,6 +14,7 @@ from packsorb.cases.models.registry import model_of
 from packsorb.cases.transient.result import Result
 from packsorb.figures.plotting import data_uri, styled
 from packsorb.report import plots, views
+from packsorb.report.answers import laboratory_figures, verdict
 from packsorb.report.checks import run_checks
 from packsorb.report.cuts import cross_section, lengthwise_cut
 from packsorb.report.page import write_page
@@ -70,6 +71,8 @@ def write_document(result: Result, folder: Path) -> list[str]:
         "report.html",
         summary=result.summary,
         model=model,
+        verdict=verdict(result),
+        laboratory=laboratory_figures(result),
         case=result.case,
         case_text=case_to_toml(result.case),
         outlet=_outlet_figures(result),

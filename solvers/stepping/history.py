@@ -34,6 +34,12 @@ class History:
     def latest(self, name: str) -> Floats:
         return self.layout.view(self.rows[-1], name)
 
+    def running_sum(self, name: str) -> Floats | None:
+        """The integral of a rate up to each step; None if an older checkpoint did not record it."""
+        if all(block.name != name for block in self.layout.blocks):
+            return None
+        return np.cumsum(self.series(name) * np.diff(self.times, prepend=0))
+
     def at(self, times: Floats, name: str) -> Floats:
         """A part's values at these times within the run."""
         known, rows = np.array(self.times), self.series(name)
@@ -64,7 +70,7 @@ class History:
             return times
         path = np.append(0, np.cumsum(abs(np.diff(values))))
         marks = [
-            np.arange(*path[rows[i : i + 2]], _ROW_SPACING)[1:]
+            np.arange(path[rows[i]], path[rows[i + 1]], _ROW_SPACING)[1:]
             for i in np.flatnonzero(spans > _ROW_SPACING)
         ]
         return np.union1d(times, np.interp(np.concatenate(marks), path, known))

@@ -77,6 +77,8 @@ def integrate(
             "dissolved": system.volumes @ c,
             "adsorbed": system.adsorbent @ layout.view(state, "loading"),
             "left": layout.view(state, "left") / comm.size,
+            "shifted": np.array(step.shifted / comm.size),
+            "diffused": np.array(step.diffused),
         } | {name: probe(c) for name, probe in probes.items()}
 
     def record(run: IntegrationState, time: float, order: int) -> None:

@@ -41,6 +41,9 @@ class SorptionStep:
         self.system, self.layout = system, system.layout
         self.feed, self.tolerance_factor = 0.0, 1.0
         self.solves = self.factorisations = 0
+        # In mol/s and in the last step: what the shift made up for, and this rank's share of what
+        # the artificial diffusion moved.
+        self.shifted = self.diffused = 0.0
         self._uptake, self._scales, self._tolerance = uptake, scales, tolerance
         self._slack = bounds[1] * float(np.clip(2 * system.peclet * _SLACK[0], *_SLACK))
         self._bounds, self._strength = (bounds[0] - self._slack, bounds[1] + self._slack), 1.0
@@ -95,13 +98,16 @@ class SorptionStep:
                 misfit += self._c_weights @ crossing**2
                 misfit += math.inf if abs(crossing).max(initial=0) > self._slack else 0
                 is_solved = self._sum(misfit) <= (_NEWTON_ERROR * self.tolerance_factor) ** 2
+                strength = self._strength
                 if is_solved and self._is_contained(excess):
+                    if self._sum(bool(np.any(excess))):
+                        self.diffused = abs(self._diffusion[1](strength * excess)).sum() / 2
                     left = view(base, "left") + self._sum(system.outflow @ c) / alpha
                     return self.layout.pack(concentration=c, loading=q, left=left)
             taken = self._spread(system.adsorbent * (tangent - q_base))
             residual = self.feed * system.inflow - self._transport(c)
             residual -= alpha * (self._storage(c - c_base) + taken)
-            violations = None
+            violations, self.shifted, self.diffused = None, 0.0, 0.0
             if self._sum(bool(np.any(excess))):
                 residual -= self._diffusion[1](self._strength * excess)
                 violations = self._strength * (excess != 0)
@@ -180,7 +186,8 @@ class SorptionStep:
         # A uniform shift makes the residual sum to zero, so the balance of mass is exact.
         missing = residual.sum() - sink @ self._sample(change)
         missing -= (alpha * self.system.volumes + self.system.outflow) @ change
-        return change + self._sum(missing) / (alpha * self._volume + self._flow + self._total(sink))
+        self.shifted = self._sum(missing)
+        return change + self.shifted / (alpha * self._volume + self._flow + self._total(sink))
 
     def _precondition(self, residual: Floats) -> Floats:
         assert self._inverse is not None

@@ -1,0 +1,60 @@
+"""A run's verdict and its laboratory figures, in the same words for the terminal and the page."""
+
+from packsorb.cases.models.registry import model_of
+from packsorb.cases.runs.validity import BAD_GAP, GOOD_GAP
+from packsorb.cases.transient.result import Result
+from packsorb.report.page import number, percent
+
+_TIMES = (("d", 86400), ("h", 3600), ("min", 60), ("s", 1))
+_LENGTHS = (("m", 1), ("mm", 1e-3), ("µm", 1e-6))
+_VOLUMES = (("m³", 1), ("L", 1e-3), ("mL", 1e-6), ("µL", 1e-9))
+
+
+def verdict(result: Result) -> str:
+    """One sentence on whether the 1D model holds, as far as this run can tell."""
+    summary, model = result.summary, model_of(result)
+    if not model.has_fields:
+        mapped = summary["validity_map"]
+        if mapped["not_covered"]:
+            return "This run cannot tell whether the 1D model holds, as it solves that model alone."
+        gap, finding = mapped["expected_gap"], "the validity map puts its outlet about {} from 3D"
+    elif (gap := summary["gap_to_1d"]) is None:
+        return "There is no verdict, as there is no 1D curve to compare with."
+    else:
+        finding = f"its outlet curve is up to {{}} from that of the {model.title} model"
+    finding = finding.format(f"{percent(gap)} of the feed")
+    if (
+        model.has_fields
+        and gap <= BAD_GAP
+        and abs(result.outlet_flux_mean - result.outlet_flux_mean[0]).max() < BAD_GAP
+    ):
+        return "There is no verdict, as the run ends before the outlet has changed."
+    holds = "holds" if gap <= GOOD_GAP else "holds roughly" if gap <= BAD_GAP else "does not hold"
+    return f"The 1D model {holds} for this column: {finding}."
+
+
+def laboratory_figures(result: Result) -> dict[str, str]:
+    """Those that the run has, by their names. A result of release 0.1 has none."""
+    if not (figures := result.summary.get("column_figures")):
+        return {}
+    contact, molar_mass = figures["empty_bed_contact_time"], result.case.fluid.molar_mass
+    reached = {level: count for level, count in figures["bed_volumes_to"].items() if count}
+    found = {"Bed volume": _in_units(figures["bed_volume"], _VOLUMES)}
+    found["Contact time"] = f"{_in_units(contact, _TIMES)}, of the empty bed"
+    for level, count in reached.items():
+        time = _in_units(count * contact, _TIMES)
+        found[f"Outlet at {level}"] = f"after {number(count, 3)} bed volumes, or {time}"
+    if capacity := figures["dynamic_capacity"]:
+        mass = f" ({number(capacity * molar_mass, 3)} g/L)" if molar_mass else ""
+        found["Dynamic capacity"] = f"{number(capacity, 3)} mol/m³{mass} of bed, at 10%"
+    for name, key in (("Transfer zone", "mass_transfer_zone"), ("Plate height", "plate_height")):
+        if figures[key]:
+            found[name] = _in_units(figures[key], _LENGTHS)
+    return found
+
+
+def _in_units(value: float, units: tuple[tuple[str, float], ...]) -> str:
+    name, size = next(
+        (unit for unit in units if value >= unit[1] * (2 if units is _TIMES else 1)), units[-1]
+    )
+    return f"{number(value / size, 3)} {name}"

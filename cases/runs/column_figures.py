@@ -36,9 +36,14 @@ def column_figures(curves: Curves, bed: Bed) -> dict[str, Any]:
 
 def _relative_variance(curves: Curves) -> float:
     """σ²/μ² of the times at which the front arrives, by Gauss's rule within each time step."""
-    steps, (points, weights) = np.array(curves.history.times), np.polynomial.legendre.leggauss(4)
+    history, feed = curves.history, curves.operation.feed[0][1]
+    # After this, the solver's noise would outweigh what is left of the tail.
+    end = history.first_time("outlet_flux", 0.9999 * feed * curves.inventory.flow_rate)
+    steps = np.unique(np.minimum(history.times, end or history.times[-1]))
+    points, weights = np.polynomial.legendre.leggauss(4)
     halves = np.diff(steps)[:, None] / 2
     times = (steps[:-1, None] + halves * (1 + points)).ravel()
-    outlet, last = curves.outlet(times), curves.outlet(steps[-1:])[0]
-    behind = (halves * weights).ravel() * (1 - outlet / last)
+    behind = (halves * weights).ravel() * (
+        1 - curves.outlet(times) * curves.inlet_concentration / feed
+    )
     return float(2 * (behind @ times) / behind.sum() ** 2 - 1)

@@ -1,5 +1,6 @@
 """Run a 3D model: mesh it, solve its flow, integrate its transport and read off its profiles."""
 
+import math
 from abc import abstractmethod
 from contextlib import nullcontext
 from dataclasses import replace
@@ -12,6 +13,7 @@ import numpy as np
 from packsorb.base import ComputationError, fail_together, log, on_root
 from packsorb.base.progress import Progress, Stopwatch
 from packsorb.cases.definition import Case
+from packsorb.cases.setup.check_limits import SMOOTHING_EFFECT
 from packsorb.cases.setup.operation import operation_of
 from packsorb.cases.transient.breakthrough import Curves, line_points, section_places
 from packsorb.cases.transient.checkpoints import Checkpoints
@@ -28,7 +30,6 @@ from packsorb.solvers.stepping.integration import IntegrationState, integrate
 from packsorb.solvers.stepping.operation import Operation
 
 TIME_TOLERANCE = {"coarse": 2e-4, "standard": 5e-5, "fine": 1e-5}
-_SLIGHT = 1e-3  # an effect of smoothing that is only bounded, and not measured by a second solve
 _RINGS_A_DIAMETER, _FEWEST_RINGS, _MOST_RINGS = 12, 20, 200
 
 
@@ -143,7 +144,8 @@ def _smoothing_effect(
     full, end = problem.inventory.flow_rate * case.fluid.inlet_concentration, history.times[-1]
     moved = history.running_sum("diffused")
     # The solute that was moved can be missing from one row at the most, and appear in another.
-    if moved is not None and (bound := moved[-1] / (full * min(operation.interval, end))) < _SLIGHT:
+    bound = math.inf if moved is None else moved[-1] / (full * min(operation.interval, end))
+    if bound < SMOOTHING_EFFECT:
         return float(bound)
     log.info("Solving the transport again without smoothing, to measure its effect")
     system = replace(problem.system, artificial_diffusion=None)

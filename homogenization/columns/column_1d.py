@@ -66,6 +66,7 @@ def discretise_line(column: Column1D, edges: Floats, bounded: bool) -> Discretis
     lengths = np.outer(np.diff(edges) / 2, weights).ravel()
     advection = gradient + sparse.kron(same - inner, np.outer(left, left))
     diffusion = gradient.T @ sparse.diags_array(1 / lengths) @ gradient
+    dispersion = max(column.dispersion, 1e-100)  # the matrix keeps room for artificial diffusion
     pores, rest = column.porosity * column.area, np.zeros(len(lengths) - NODES)
 
     def artificial_diffusion() -> PETSc.Mat:
@@ -77,7 +78,7 @@ def discretise_line(column: Column1D, edges: Floats, bounded: bool) -> Discretis
 
     return Discretisation(
         storage=_petsc(sparse.diags_array(pores * lengths)),
-        transport=_petsc(pores * (column.velocity * advection + column.dispersion * diffusion)),
+        transport=_petsc(pores * (column.velocity * advection + dispersion * diffusion)),
         sampling=_petsc(sparse.eye_array(len(lengths))),
         spreading=_petsc(sparse.eye_array(len(lengths))),
         adsorbent=column.bulk_density * column.area * lengths,

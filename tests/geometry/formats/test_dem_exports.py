@@ -160,7 +160,7 @@ def test_a_row_of_spheres_at_whole_x_is_no_index(step, has_radius, read):
         (FILES["sphere.data"].replace("12 atoms", "13 atoms"), "should have 13"),
         (data_file("", "Atoms # full", rows(IDS, 1, 1, 0.5, XYZ)), "style 'full'"),
         (data_file("", "Atoms", rows(IDS, 1, 1, 0, XYZ)), "Atoms # sphere"),
-        ("x y z r\n#DIV/0! 0 0 1\n" + rows(XYZ, R), "line 2, is not a whole sphere"),
+        ("x y z r\n#DIV/0! 0 0 1\n" + rows(XYZ, R), "line 2: the x is '#DIV/0!', not a number"),
         (rows(XYZ, R) + "nan nan -nan 0.001\n", "line 13, is not a whole sphere"),
         (rows(IDS, XYZ).replace("\n", ",ok\n"), "mixes separators"),
     ],

@@ -6,6 +6,7 @@ from packsorb.base import InputError
 from packsorb.base.keys import Context
 from packsorb.cases.definition.known_keys import known_rules
 from packsorb.cases.definition.schema import Case
+from packsorb.cases.definition.sorption_checks import check_sorption
 
 MAX_OUTPUT_ROWS = 1_000_000
 
@@ -14,7 +15,7 @@ _WIDTHS = {"radius": "column.diameter or column.radius", "side": "column.side"}
 
 def checked(case: Case) -> Case:
     """The case with its column's shape settled, if its keys agree."""
-    fluid, run, loading = case.fluid, case.run, case.initial.loading
+    fluid, run = case.fluid, case.run
     if (fluid.inlet_velocity is None) == (fluid.flow_rate is None):
         raise InputError("Give exactly one of fluid.inlet_velocity and fluid.flow_rate.")
     grain = case.adsorbent
@@ -23,11 +24,7 @@ def checked(case: Case) -> Case:
             "Give exactly one of adsorbent.density, which is that of a grain, "
             "adsorbent.bulk_density and adsorbent.mass."
         )
-    if loading is not None and loading > (capacity := case.adsorbent.law.saturation):
-        raise InputError(
-            f"initial.loading, {loading:g} mol/kg, is above adsorbent.capacity, "
-            f"{capacity:g} mol/kg."
-        )
+    check_sorption(case)
     if run.end_time and run.end_time > MAX_OUTPUT_ROWS * (run.output_interval or run.end_time):
         raise InputError(
             f"run.output_interval gives more than {MAX_OUTPUT_ROWS:,} rows up to run.end_time."

@@ -10,6 +10,7 @@ from packsorb.base import InputError
 from packsorb.base.keys import Context, Rule, Word, rules_of
 from packsorb.cases.definition.dotted import split_key
 from packsorb.cases.definition.schema import CHOICES, MULTIPLES, SECTIONS
+from packsorb.cases.definition.solutes import can_differ, locate
 
 # Words that mean the same in any section, as "density" or "radius" do not.
 _UNAMBIGUOUS = ("viscosity", "capacity", "dispersion", "resolution", "refinement")
@@ -42,8 +43,20 @@ def read_value(key: str, value: object, rule: Rule, context: Context) -> Any:
 
 def check_key(key: str, known: Collection[str]) -> None:
     """A suggestion mends the spelling or the section, and never stands for another quantity."""
-    if key in known:
+    solute, target = locate(key)
+    if target in known and (solute is None or can_differ(target)):
         return
+    if solute is not None:
+        own = [split_key(other)[1] for other in known if can_differ(other)]
+        if common := [other for other in known if split_key(other)[1] == split_key(key)[1]]:
+            raise InputError(f"{key} cannot differ between solutes. Give {' or '.join(common)}.")
+        found = nearest(split_key(key)[1][:40].lower(), own)
+        advice = (
+            f"The nearest is solutes.{solute}.{found}."
+            if found
+            else f"A solute takes {', '.join(own)}."
+        )
+        raise InputError(f"{shown(key)} is not a key. {advice}")
     section, name = (
         part[:40].lower().replace("-", "_").replace(" ", "_") for part in split_key(key)
     )
@@ -52,7 +65,7 @@ def check_key(key: str, known: Collection[str]) -> None:
     meant = [f"{section}.{found}"] if (found := nearest(name, own)) else []
     if not meant and ("_" in name or name in _UNAMBIGUOUS or not section):
         meant = [other for other in known if split_key(other)[1] == name]
-    advice = f"The sections are {', '.join(SECTIONS)}."
+    advice = f"The sections are {', '.join(SECTIONS)} and solutes.NAME."
     if len(meant) == 1:
         advice = f"The nearest is {meant[0]}."
     elif own:

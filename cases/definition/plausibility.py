@@ -1,7 +1,7 @@
 """Values that are allowed but probably not meant, mostly bare numbers that are not SI."""
 
-from packsorb.cases.definition.dotted import declaration, si_unit, values_of
-from packsorb.cases.definition.schema import CHOICES, Case, ColumnSize
+from packsorb.cases.definition.dotted import declaration, is_choice, si_unit, values_of
+from packsorb.cases.definition.schema import Case, ColumnSize
 
 # No gas that is this viscous is also this light.
 _LIQUID_VISCOSITY, _LIQUID_DENSITY = 2e-4, 30.0
@@ -15,9 +15,10 @@ def case_warnings(case: Case) -> list[str]:
 def _unusual_values(case: Case) -> list[str]:
     warnings = []
     for key, value in values_of(case).items():
-        if key in CHOICES or not (usual := declaration(case, key).metadata["usual"]):
+        if is_choice(key) or not (usual := declaration(case, key).metadata["usual"]):
             continue
         low, high, meant = usual
+        value = max(value) if isinstance(value, tuple) else value
         if key == "fluid.density" and case.fluid.viscosity > _LIQUID_VISCOSITY:
             low = _LIQUID_DENSITY
         if value is not None and not low <= value <= high:
@@ -34,11 +35,13 @@ def _idle_keys(case: Case) -> list[str]:
     run, end = case.run, case.run.end_time
     if case.packing.kind == "mesh" and case.column != ColumnSize():
         warnings.append('[column] is not used: with kind = "mesh", the mesh is the column.')
+    if case.adsorbent.competition and len(case.solutes) < 2:
+        warnings.append("adsorbent.competition is not used: there is only one solute.")
     if end is not None:
         if run.output_interval is not None and run.output_interval > end:
             warnings.append("run.output_interval is longer than run.end_time.")
         if run.snapshot_times and run.snapshot_times[-1] > end:
             warnings.append("run.snapshot_times goes on after run.end_time.")
-        if case.feed.steps and case.feed.steps[-1][0] >= end:
+        if any(each.feed.steps and each.feed.steps[-1][0] >= end for each in case.by_solute):
             warnings.append("feed.steps goes on after run.end_time.")
     return warnings

@@ -2,39 +2,26 @@
 
 import difflib
 import json
-import math
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import MISSING, fields
 from pathlib import Path
-from typing import Any
 
 from packsorb.base import InputError
-from packsorb.base.conditions import Conditions
 from packsorb.base.keys import Context, File
 from packsorb.base.text import read_text
-from packsorb.cases.definition.consistency import checked
-from packsorb.cases.definition.dotted import si_unit, split_key, stored_key, values_of
+from packsorb.cases.definition.building import build_case
+from packsorb.cases.definition.dotted import si_unit, split_key, values_of
 from packsorb.cases.definition.known_keys import check_key, keys_of, known_rules, read_value
 from packsorb.cases.definition.schema import (
     CHOICES,
-    FLUID_CONDITIONS,
     FORMAT_VERSION,
-    MULTIPLES,
     Case,
-    section_types,
 )
+from packsorb.cases.definition.solutes import locate, solute_key, with_alternatives
 from packsorb.cases.definition.toml_text import Values, read_values, toml_or_text
-from packsorb.solvers.sorption.law import RATE_LAWS
 
 _BUILTIN = Path(__file__).parents[1] / "builtin"
-_ALTERNATIVES = (
-    ("fluid.inlet_velocity", "fluid.flow_rate"),
-    ("column.radius", "column.diameter", "column.side"),
-    ("packing.particle_radius", "packing.particle_diameter"),
-    ("adsorbent.density", "adsorbent.bulk_density", "adsorbent.mass"),
-)
 
 
 def load_case(
@@ -50,7 +37,7 @@ def load_case(
     else:
         path = _find(source)
         name, folder, values = path.stem, path.parent, read_values(path)
-    return checked(_build(name, _overridden(values, overrides or {}, folder), folder))
+    return build_case(name, _overridden(values, overrides or {}, folder), folder)
 
 
 def builtin_names() -> list[str]:
@@ -71,7 +58,8 @@ def case_to_toml(case: Case) -> str:
     for key, value in _given_values(case).items():
         section, name = split_key(key)
         if section != current:
-            lines += ["", f"[{section}]"]
+            heading = re.sub(r"(?<=\.).*[^A-Za-z0-9_-].*", r'"\g<0>"', section)
+            lines += ["", f"[{heading}]"]
             current = section
         # JSON and TOML agree on finite numbers, printable strings and lists.
         line = f"{name} = {json.dumps(value, ensure_ascii=False, default=str)}"
@@ -98,26 +86,48 @@ def _given_values(case: Case) -> Values:
 
 
 def _overridden(values: Values, overrides: Mapping[str, object], folder: Path) -> Values:
+    """What an override makes meaningless goes, so that one --set is enough."""
     changes = {key.strip(): _typed(key.strip(), value, folder) for key, value in overrides.items()}
-    given = {key for key, value in changes.items() if value is not None}
-    # What an override makes meaningless goes, so that one --set is enough.
-    stale = {key for pair in _ALTERNATIVES if given.intersection(pair) for key in pair}
-    if "column.radius" in stale:
-        stale.add("column.shape")
-    for key in given & CHOICES.keys():
-        section, options = split_key(key)[0], CHOICES[key][0]
-        kept = keys_of(
-            section, options[read_value(key, changes[key], known_rules()[key], Context())]
+    places = {key: locate(key) for key in values | changes}
+    kept, solutes = dict(values), {solute for solute, _ in places.values()} - {None}
+    for key, value in changes.items():
+        solute, target = places[key]
+        rivals = with_alternatives({target}) - {target} if value is not None else set()
+        stale = rivals | (
+            {"column.shape"} if "column.radius" in {target, *rivals} and rivals else set()
         )
-        stale |= {k for option in options.values() for k in keys_of(section, option)} - set(kept)
-    merged = {key: value for key, value in values.items() if key not in stale} | changes
-    return {key: value for key, value in merged.items() if value is not None}
+        others = _left_behind(target, value) if target in CHOICES and value is not None else set()
+        # A solute that makes a choice of its own keeps the keys that go with it.
+        choosers = {own for own, name in places.values() if name in {target, *rivals}} - {None}
+        for old in list(kept):
+            owner, name = places[old]
+            follows = solute is None and owner not in choosers
+            if (owner == solute and name in stale | others) or (follows and name in others):
+                del kept[old]
+        if solute is None and solutes and choosers == solutes and value is not None:
+            raise InputError(
+                f"{key} would change nothing, as every solute sets its own. "
+                f"Set {solute_key(min(map(str, solutes)), key)} and the like."
+            )
+    merged = {key: value for key, value in (kept | changes).items() if value is not None}
+    order = list(dict.fromkeys(solute for solute, _ in places.values()))
+    return dict(sorted(merged.items(), key=lambda item: order.index(places[item[0]][0])))
+
+
+def _left_behind(choice: str, word: object) -> set[str]:
+    """The keys that only the other options of a choice take."""
+    section, rivals = split_key(choice)[0], with_alternatives({choice})
+    chosen = CHOICES[choice][0][read_value(choice, word, known_rules()[choice], Context())]
+    options = [option for rival in rivals for option in CHOICES[rival][0].values()]
+    return {key for option in options for key in keys_of(section, option)} - set(
+        keys_of(section, chosen)
+    )
 
 
 def _typed(key: str, value: object, folder: Path) -> object:
     """An override as it would stand in a file."""
     check_key(key, rules := known_rules())
-    rule = rules[key]
+    rule = rules[locate(key)[1]]
     if isinstance(value, str):
         if value.strip().lower() == "none" and "none" not in rule.words:
             return None
@@ -128,60 +138,6 @@ def _typed(key: str, value: object, folder: Path) -> object:
         here, there = (read_value(key, value, rule, Context(start)) for start in (Path(), folder))
         return there if os.path.exists(there) and not os.path.exists(here) else here
     return value
-
-
-def _build(name: str, values: Values, folder: Path) -> Case:
-    rules, context = known_rules(), Context(folder)
-    for key in values:
-        check_key(key, rules)
-    values = {key: default for key, (_, default) in CHOICES.items() if default} | values
-    stored = set(map(stored_key, values))
-
-    def read(key: str) -> Any:
-        spellings = [other for other in rules if stored_key(other) == key]
-        given = [other for other in spellings if other in values]
-        if len(given) > 1:
-            raise InputError(f"Give only one of {' and '.join(given)}.")
-        if not given:
-            names = " or ".join(spellings)
-            raise InputError(f"{names} is missing. It takes {rules[key].expects(context)}.")
-        value = read_value(given[0], values[given[0]], rules[key], context)
-        return value / MULTIPLES[given[0]][1] if given[0] in MULTIPLES else value
-
-    def optional(key: str) -> Any:
-        return read(key) if key in stored else None
-
-    chosen = {key: read(key) for key in CHOICES}
-    types = section_types(chosen)
-    for key, word in chosen.items():
-        section, choice = split_key(key)
-        rules |= (own := keys_of(section, types[section]))
-        for other in values:
-            if split_key(other)[0] == section and other not in (*CHOICES, *own):
-                raise InputError(
-                    f'{other} does not go with {choice} = "{word}", which takes '
-                    f"{', '.join(split_key(name)[1] for name in own)}."
-                )
-    orders = RATE_LAWS[chosen["adsorbent.rate_law"]].orders
-    fluid = {name: optional(f"fluid.{name}") for name in FLUID_CONDITIONS}
-    length, radius, side = (optional(f"column.{name}") for name in ("length", "radius", "side"))
-    area = math.pi * radius**2 if radius else side and side**2
-    context = Context(
-        folder,
-        Conditions(**fluid, bed_volume=length and area and length * area),
-        {order: read(f"adsorbent.{order}") for order in orders if f"adsorbent.{order}" in values},
-    )
-    sections = {
-        section: section_type(
-            **{
-                item.name: read(f"{section}.{item.name}")
-                for item in fields(section_type)
-                if item.default is MISSING or f"{section}.{item.name}" in stored
-            }
-        )
-        for section, section_type in types.items()
-    }
-    return Case(name=name, **sections)
 
 
 def _builtin_hint(name: str) -> str:

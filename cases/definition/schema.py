@@ -4,15 +4,15 @@ All values are SI. `reader.load_case` makes, checks and varies cases.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, make_dataclass
-from functools import cache
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
 from packsorb.base.conditions import Conditions
 from packsorb.base.keys import File, Number, Roles, Row, Timeline, Whole, Word, key
 from packsorb.base.limits import MAX_SPHERES, USUAL_RADII
-from packsorb.solvers.sorption.law import RATE_LAWS, RateLaw
+from packsorb.cases.definition.adsorbent import UPTAKES, Adsorbent, adsorbent_type
+from packsorb.solvers.sorption.law import ISOTHERMS, RATE_LAWS
 from packsorb.solvers.sorption.sips import Sips
 
 FORMAT_VERSION = 1
@@ -121,27 +121,6 @@ class Fluid:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Adsorbent:
-    """A case has a subclass, to which the chosen ``rate_law`` adds its own keys.
-
-    Exactly one of a grain's ``density``, the ``bulk_density`` and the ``mass`` is set.
-    """
-
-    rate_law: ClassVar[str]
-    density: float | None = key(Number("kg/m^3"), None, (30, 2.3e4, "g/cm^3"))
-    bulk_density: float | None = key(Number("kg/m^3"), None, (15, 1.5e4, "g/cm^3"))
-    mass: float | None = key(Number("kg"), None)
-
-    @property
-    def law(self) -> RateLaw:
-        law = RATE_LAWS[self.rate_law]
-        return law(**{item.name: getattr(self, item.name) for item in fields(law)})
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _adsorbent, (self.rate_law, vars(self))
-
-
-@dataclass(frozen=True, kw_only=True)
 class Feed:
     """(time, concentration) pairs. Until the first, the inlet is at its ``inlet_concentration``."""
 
@@ -210,7 +189,10 @@ class Run:
 
 @dataclass(frozen=True, kw_only=True)
 class Case:
-    """``name`` is the built-in name or the stem of the file."""
+    """``name`` is the built-in name or the stem of the file.
+
+    With ``solutes``, the sections are those of the first.
+    """
 
     name: str = field(compare=False)
     column: ColumnSize
@@ -221,6 +203,21 @@ class Case:
     initial: Initial
     averaged: Averaged
     run: Run
+    solutes: tuple["Solute", ...] = ()
+
+    @property
+    def by_solute(self) -> tuple["Case", ...]:
+        """For each solute, the case in which it is alone."""
+        return tuple(solute.case for solute in self.solutes) or (self,)
+
+
+@dataclass(frozen=True)
+class Solute:
+    """``own`` are the keys of ``case`` that its table under [solutes] sets."""
+
+    name: str
+    own: frozenset[str]
+    case: Case
 
 
 PACKINGS: dict[str, type] = {
@@ -230,25 +227,18 @@ PACKINGS: dict[str, type] = {
 
 
 #: The keys that choose which other keys their section takes: the options, and the default.
+#: An isotherm takes the place of the rate law.
 CHOICES: dict[str, tuple[Mapping[str, type], str | None]] = {
     "packing.kind": (PACKINGS, None),
+    "adsorbent.uptake": (UPTAKES, "surface"),
+    "adsorbent.isotherm": (ISOTHERMS, None),
     "adsorbent.rate_law": (RATE_LAWS, Sips.name),
 }
-SECTIONS = {name: found for name, found in Case.__annotations__.items() if name != "name"}
+SECTIONS = {k: found for k, found in Case.__annotations__.items() if k not in ("name", "solutes")}
 
 
 def section_types(chosen: Mapping[str, Any]) -> dict[str, type]:
     """The sections of a case with these ``CHOICES``, in the order of the file."""
-    adsorbent = _adsorbent_type(RATE_LAWS[chosen["adsorbent.rate_law"]])
-    return SECTIONS | {"packing": PACKINGS[chosen["packing.kind"]], "adsorbent": adsorbent}
-
-
-@cache
-def _adsorbent_type(law: type[RateLaw]) -> type:
-    keys = [(k.name, k.type, field(default=k.default, metadata=k.metadata)) for k in fields(law)]
-    options: dict[str, Any] = {"namespace": {"rate_law": law.name}, "frozen": True, "kw_only": True}
-    return make_dataclass("Adsorbent", keys, bases=(Adsorbent,), **options)
-
-
-def _adsorbent(rate_law: str, values: dict[str, Any]) -> Adsorbent:
-    return _adsorbent_type(RATE_LAWS[rate_law])(**values)
+    words = (chosen.get(f"adsorbent.{name}") for name in ("uptake", "isotherm", "rate_law"))
+    packing, adsorbent = PACKINGS[chosen["packing.kind"]], adsorbent_type(*words)
+    return SECTIONS | {"packing": packing, "adsorbent": adsorbent}

@@ -37,13 +37,23 @@ def read_values(path: Path) -> Values:
         )
     values: Values = {}
     for section, table in document.items():
-        if isinstance(table, dict):
+        if section == "solutes":
+            values |= _solute_values(table)
+        elif isinstance(table, dict):
             values |= {f"{section}.{name}": value for name, value in table.items()}
         elif section in SECTIONS:
             raise InputError(f"{section} must be a section, headed [{section}].")
         else:
             values[section] = table
     return values
+
+
+def _solute_values(tables: object) -> Values:
+    if not (isinstance(tables, dict) and all(isinstance(t, dict) and t for t in tables.values())):
+        raise InputError("Each solute needs a table of its own keys, headed such as [solutes.A].")
+    return {
+        f"solutes.{name}.{key}": value for name, own in tables.items() for key, value in own.items()
+    }
 
 
 def _syntax_hint(text: str, error: Exception) -> str:

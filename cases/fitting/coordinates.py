@@ -7,7 +7,7 @@ from scipy.special import expit
 
 from packsorb.base import Floats
 from packsorb.homogenization.fitting.least_squares import Bounds
-from packsorb.solvers.sorption.law import RateLaw
+from packsorb.solvers.sorption.law import Isotherm
 
 _ORDERS = (0.1, 10.0)
 _REACH = np.log(1e6)  # how far a constant may move from its start
@@ -25,7 +25,7 @@ class Coordinates:
     """
 
     names: tuple[str, ...]
-    law: RateLaw  # for the constants that are not free
+    law: Isotherm  # for the constants that are not free
     concentration: float
 
     def logarithms(self, point: np.ndarray) -> np.ndarray:
@@ -73,6 +73,6 @@ class Coordinates:
         is_free = set(self.law.shape_keys) <= set(self.names)
         return [self.names.index(name) for name in self.law.shape_keys if is_free]
 
-    def _law_at(self, logs: np.ndarray, names: tuple[str, ...]) -> RateLaw:
+    def _law_at(self, logs: np.ndarray, names: tuple[str, ...]) -> Isotherm:
         free = zip(self.names, logs, strict=True)
         return replace(self.law, **{name: np.exp(log) for name, log in free if name in names})

@@ -17,7 +17,7 @@ from packsorb.cases.setup.describe_bed import describe_bed
 from packsorb.cases.setup.operation import operation_of
 from packsorb.geometry.beds.bed import Bed
 from packsorb.homogenization.columns.solving_1d import solve_on_grid
-from packsorb.solvers.sorption.law import RateLaw
+from packsorb.solvers.sorption.law import Isotherm
 from packsorb.solvers.stepping.operation import Operation
 
 #: What can be fitted beside the adsorbent's keys, with a start for a case that has a word there.
@@ -44,7 +44,7 @@ class FitModel:
         """The logarithms of the case's own constants."""
         return np.log([case_value(self.case, key) for key in self.keys])
 
-    def law(self, logs: Floats) -> RateLaw:
+    def law(self, logs: Floats) -> Isotherm:
         return self._case_at(logs).adsorbent.law
 
     def coefficients(self, logs: Floats) -> AveragedModel:
@@ -61,12 +61,12 @@ class FitModel:
     def outlet(self, logs: Floats, time: Floats, elements: int, tolerance: float) -> Floats:
         """c/c_in at these times."""
         model, operation = self.coefficients(logs), self.operation(logs, float(time.max()))
-        if operation.initial_loading > self.law(logs).saturation:
+        if operation.initial[1, 0] > self.law(logs).saturation:
             raise ComputationError("the capacity is below initial.loading")
         with np.errstate(all="ignore"):  # a trial that overflows fails, and says so
             history = solve_on_grid(model.column, model.uptake, operation, elements, tolerance)
         feed = model.column.inventory.flow_rate * self.case.fluid.inlet_concentration
-        return history.at(time, "outlet_flux") / feed
+        return history.at(time, "outlet_flux")[:, 0] / feed
 
     def _case_at(self, logs: Floats) -> Case:
         return with_values(self.case, dict(zip(self.keys, np.exp(logs).tolist(), strict=True)))

@@ -96,5 +96,5 @@ def _traits(model: FitModel, logs: Floats) -> Floats:
     with np.errstate(divide="ignore"):
         filling = loading + np.log(inventory.adsorbent / (inventory.flow_rate * level))
         peclet = np.log(column.velocity * column.length / column.dispersion)
-        film = np.log(level) - np.log(found.film_resistance) - loading
+        film = np.log(level) - np.log(found.film_resistances[0]) - loading
     return np.array([filling, rate, odds, peclet, film])

@@ -9,7 +9,7 @@ from packsorb.cases.definition import Case
 from packsorb.cases.setup.bed import inlet_velocity
 from packsorb.cases.setup.cache import cached_value
 from packsorb.cases.setup.meshing import bed_diffusivity_ratio
-from packsorb.cases.setup.operation import grain_density, uptake_of
+from packsorb.cases.setup.sorption import grain_density, uptake_of
 from packsorb.geometry.beds.bed import Bed
 from packsorb.homogenization.closures import closed_forms, lattice_values
 from packsorb.homogenization.columns.column_1d import Column1D
@@ -18,15 +18,18 @@ from packsorb.solvers.sorption.uptake import Uptake
 
 @dataclass(frozen=True)
 class AveragedModel:
-    """``diffusivity_ratio`` is d, or None where the dispersion does not depend on it."""
+    """``diffusivity_ratio`` is d, or None where the dispersion does not depend on it.
+
+    The single numbers are those of the first solute.
+    """
 
     column: Column1D
     uptake: Uptake
     diffusivity_ratio: float | None
-    transverse_dispersion: float
+    transverse_dispersions: tuple[float, ...]
     peclet: float  # u d_p/𝒟, u interstitial
-    film_coefficient: float | None
-    film_resistance: float
+    film_coefficients: tuple[float | None, ...]
+    film_resistances: tuple[float, ...]
     grain_density: float
 
 
@@ -62,7 +65,38 @@ def averaged_model(
         superficial = permeability * pressure_drop / (fluid.viscosity * column.length)
     density = grain_density(case, bed, solid)
     velocity, bulk_density = superficial / porosity, density * solid
-    peclet = velocity * bed.particle_diameter / fluid.diffusivity
+    cases, diameter = case.by_solute, bed.particle_diameter
+    peclets = [velocity * diameter / each.fluid.diffusivity for each in cases]
+    axial, transverse, ratios = zip(
+        *(
+            _dispersion(each, bed, porosity, peclet, comm)
+            for each, peclet in zip(cases, peclets, strict=True)
+        ),
+        strict=True,
+    )
+    films = tuple(
+        _film_coefficient(each, diameter, porosity, peclet)
+        for each, peclet in zip(cases, peclets, strict=True)
+    )
+    surface = 6 * (1 - porosity) / diameter
+    resistances = tuple(bulk_density / (film * surface) if film else 0.0 for film in films)
+    return AveragedModel(
+        Column1D(column.length, column.area, porosity, bulk_density, velocity, axial[0], axial[1:]),
+        uptake_of(case, bed, density, resistances),
+        ratios[0],
+        transverse,
+        peclets[0],
+        films,
+        resistances,
+        density,
+    )
+
+
+def _dispersion(
+    case: Case, bed: Bed, porosity: float, peclet: float, comm: MPI.Intracomm
+) -> tuple[float, float, float | None]:
+    """One solute's D along and across the flow, and d if they are d𝒟."""
+    averaged, fluid = case.averaged, case.fluid
     ratio = None
     if averaged.dispersion == "none":
         axial = transverse = ratio = _diffusivity_ratio(case, bed, porosity, comm)
@@ -78,20 +112,7 @@ def averaged_model(
         transverse = closed_forms.transverse_dispersion(peclet)
     else:
         axial = transverse = averaged.dispersion / fluid.diffusivity
-    film = _film_coefficient(case, bed.particle_diameter, porosity, peclet)
-    surface = 6 * (1 - porosity) / bed.particle_diameter
-    resistance = bulk_density / (film * surface) if film else 0.0
-    dispersion = axial * fluid.diffusivity
-    return AveragedModel(
-        Column1D(column.length, column.area, porosity, bulk_density, velocity, dispersion),
-        uptake_of(case, resistance),
-        ratio,
-        transverse * fluid.diffusivity,
-        peclet,
-        film,
-        resistance,
-        density,
-    )
+    return axial * fluid.diffusivity, transverse * fluid.diffusivity, ratio
 
 
 def _diffusivity_ratio(case: Case, bed: Bed, porosity: float, comm: MPI.Intracomm) -> float:

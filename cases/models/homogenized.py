@@ -30,6 +30,7 @@ from packsorb.geometry.packings.column import Column
 from packsorb.homogenization.columns.column_3d import Medium, discretise_medium, solve_darcy
 from packsorb.homogenization.columns.fronts import quadratic_elements
 from packsorb.solvers.fem.domain import Domain
+from packsorb.solvers.stepping.discretisation import stack
 from packsorb.solvers.stepping.operation import Operation
 
 # At the standard resolution.
@@ -69,10 +70,13 @@ class HomogenizedModel(SpatialModel):
             f", 1/{domain.copies} of the column" * (domain.copies > 1),
         )
         with watch.stage("flow"):
-            medium = _medium(zones, _zone_numbers(zones, _cell_places(domain, column)))
-            flow = solve_darcy(domain, medium, viscosity, inventory.flow_rate, direct)
+            numbers = _zone_numbers(zones, _cell_places(domain, column))
+            media = [_medium(zones, numbers, i) for i in range(whole.uptake.solutes)]
+            flow = solve_darcy(domain, media[0], viscosity, inventory.flow_rate, direct)
         with watch.stage("transport"):
-            system, sites = discretise_medium(domain, medium, flow, direct)
+            found = [discretise_medium(domain, medium, flow, direct) for medium in media]
+            system, sites = stack([field for field, _ in found]), found[0][1]
+            uptake = whole.uptake.refined(refinement_of(case))
         drop, solver = flow.pressure_drop, "direct" if direct else "iterative"
         entries = {
             "mesh_porosity": comm.allreduce(system.volumes.sum()) / column.volume,
@@ -90,7 +94,7 @@ class HomogenizedModel(SpatialModel):
 
         space, fields = flow.pressure.function_space, (flow.velocity, 1.0, flow.pressure, drop)
         return SpatialProblem(
-            domain, space, system, sites, whole.uptake, *fields, inventory, porosity, entries
+            domain, space, system, sites, uptake, uptake, *fields, inventory, porosity, entries
         )
 
 
@@ -101,7 +105,9 @@ def _grid(case: Case, bed: Bed, comm: MPI.Intracomm) -> tuple[Floats, Floats, in
     refinement, needed = refinement_of(case), _slabs_needed(zones, operation, comm)
     count = math.ceil(refinement * np.clip(needed, _FEWEST_SLABS, _MOST_SLABS))
     # A front enters as a jump, which rings unless the first cell is shorter than D/u.
-    entry = min(zone.model.column.dispersion / zone.model.column.velocity for zone in zones)
+    entry = min(
+        each.dispersion / each.velocity for zone in zones for each in zone.model.column.by_solute
+    )
     halvings = math.ceil(math.log2(_ENTRY_CELLS * refinement * bed.column.length / (count * entry)))
     slabs = graded_slabs(count, min(max(halvings, 0), _MOST_HALVINGS))
     mirrors = round(_MIRRORS * refinement)
@@ -109,7 +115,9 @@ def _grid(case: Case, bed: Bed, comm: MPI.Intracomm) -> tuple[Floats, Floats, in
         return np.ones(1), slabs, mirrors
     # Solute crosses the interface in a layer that has the time of one passage to grow.
     depth = min(
-        math.sqrt(zone.model.transverse_dispersion * bed.column.length / zone.model.column.velocity)
+        math.sqrt(
+            min(zone.model.transverse_dispersions) * bed.column.length / zone.model.column.velocity
+        )
         for zone in zones
     )
     thickness = min(zone.outer - zone.inner for zone in zones)
@@ -137,7 +145,7 @@ def _zone_numbers(zones: list[Zone], places: Floats) -> Integers:
     return np.searchsorted([zone.outer for zone in zones[:-1]], places)
 
 
-def _medium(zones: list[Zone], numbers: Integers) -> Medium:
+def _medium(zones: list[Zone], numbers: Integers, solute: int = 0) -> Medium:
     def spread(values: Iterable[float | Floats]) -> Floats:
         return np.array(list(values))[numbers]
 
@@ -146,7 +154,12 @@ def _medium(zones: list[Zone], numbers: Integers) -> Medium:
         spread(model.column.porosity for model in models),
         spread(model.column.bulk_density for model in models),
         spread(zone.permeability * np.eye(3) for zone in zones),
-        spread(np.diag([m.column.dispersion, *2 * [m.transverse_dispersion]]) for m in models),
+        spread(
+            np.diag(
+                [m.column.by_solute[solute].dispersion, *2 * [m.transverse_dispersions[solute]]]
+            )
+            for m in models
+        ),
     )
 
 
@@ -159,5 +172,5 @@ def _describe(zone: Zone, column: Column) -> dict[str, float]:
         "permeability": zone.permeability,
         "velocity": line.velocity,
         "dispersion": line.dispersion,
-        "transverse_dispersion": zone.model.transverse_dispersion,
+        "transverse_dispersion": zone.model.transverse_dispersions[0],
     }

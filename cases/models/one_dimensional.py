@@ -1,5 +1,7 @@
 """The 1D model of a case."""
 
+from dataclasses import replace
+
 from mpi4py import MPI
 
 import numpy as np
@@ -8,7 +10,7 @@ from packsorb.base import log, on_root
 from packsorb.cases.definition import Case
 from packsorb.cases.models.averaged import AveragedModel, averaged_model
 from packsorb.cases.setup.operation import operation_of
-from packsorb.cases.transient.breakthrough import Curves, line_points, section_places
+from packsorb.cases.transient.breakthrough import curves_of, line_points, section_places
 from packsorb.cases.transient.model import Model, RunContext, Solution
 from packsorb.geometry.beds.bed import Bed
 from packsorb.homogenization.columns import solving_1d
@@ -51,7 +53,11 @@ def solve_line(
         )
     if solution.shock:
         log.info("The 1D model's front is thin, so its axial profiles show it wider than it is")
-    history, inventory, feed = solution.history, column.inventory, case.fluid.inlet_concentration
-    limits = history.lowest, history.highest
-    curves = Curves(history, operation, model.uptake, inventory, inventory.adsorbent, feed, limits)
+    inventory = column.inventory
+    curves = [
+        replace(each, limits=(each.history.lowest, each.history.highest))
+        for each in curves_of(
+            case, solution.history, operation, model.uptake, inventory, inventory.adsorbent
+        )
+    ]
     return Solution(curves, error=solution.error)

@@ -2,20 +2,38 @@
 
 from mpi4py import MPI
 
-from packsorb.base import log
+import numpy as np
+
+from packsorb.base import InputError, log
 from packsorb.base.progress import Stopwatch
 from packsorb.cases.definition import Case
 from packsorb.cases.models.boundary_check import check_boundary_layers
 from packsorb.cases.setup.bed import inlet_velocity
-from packsorb.cases.setup.meshing import cached_flow, check_memory, mesh_options, mesh_pores
-from packsorb.cases.setup.operation import grain_density, uptake_of
+from packsorb.cases.setup.meshing import (
+    cached_flow,
+    check_memory,
+    mesh_options,
+    mesh_pores,
+    refinement_of,
+)
 from packsorb.cases.setup.resources import plan_run
+from packsorb.cases.setup.sorption import grain_density, uptake_of
 from packsorb.cases.transient.problem import SpatialProblem
 from packsorb.cases.transient.spatial import SpatialModel
 from packsorb.geometry.beds.bed import Bed
 from packsorb.geometry.meshes.mesh import Mesh
 from packsorb.solvers.equations import stokes, transport
+from packsorb.solvers.equations.grain_diffusion import (
+    GrainSurface,
+    Interior,
+    sphere_interior,
+    with_interior,
+)
 from packsorb.solvers.fem.domain import Domain
+from packsorb.solvers.sorption.porous import PorousGrains
+from packsorb.solvers.sorption.radial import radial_grid
+from packsorb.solvers.sorption.uptake import Uptake
+from packsorb.solvers.stepping.discretisation import stack
 from packsorb.solvers.stepping.operation import Inventory
 
 
@@ -24,6 +42,8 @@ class PoreModel(SpatialModel):
     resolves_grains = True
 
     def check_memory(self, case: Case, bed: Bed, comm: MPI.Intracomm) -> None:
+        if case.adsorbent.uptake == "porous" and not bed.spheres():
+            raise InputError('uptake = "porous" needs a bed of spheres in the pore-scale model.')
         check_memory(case, bed, mesh_options(case, bed), comm)
 
     def mesh(self, case: Case, bed: Bed, comm: MPI.Intracomm) -> Mesh | None:
@@ -50,33 +70,47 @@ class PoreModel(SpatialModel):
         with watch.stage("transport"):
             space = flow.pressure.function_space
             sites = transport.grain_sites(domain, density * bed.volume_per_area())
-            system, peclet = transport.discretise_pores(
-                space, domain, flow.velocity, speed, fluid.diffusivity, sites, plan.direct_transport
+            flow_terms = space, domain, flow.velocity, speed
+            fields, peclets = zip(
+                *(
+                    transport.discretise_pores(
+                        *flow_terms, each.fluid.diffusivity, sites, plan.direct_transport
+                    )
+                    for each in case.by_solute
+                ),
+                strict=True,
             )
+            fluid_volume = comm.allreduce(fields[0].volumes.sum())
+            uptake = grain = uptake_of(case, bed, density).refined(refinement_of(case))
+            interior = None
+            if isinstance(grain, PorousGrains) and grain.elements:
+                interior = _interior(bed, GrainSurface(domain, space, sites), density, grain)
+                uptake, diffusivities = Uptake(grain.binding), grain.diffusivities
+                fields = tuple(
+                    with_interior(field, interior, grain.pores, *own)
+                    for field, own in zip(fields, diffusivities, strict=True)
+                )
+        slowest = int(np.argmin([each.fluid.diffusivity for each in case.by_solute]))
+        layer = mesh_options(case, bed).layer
         entries = {
-            "mesh_porosity": comm.allreduce(system.volumes.sum()) / column.volume,
+            "mesh_porosity": fluid_volume / column.volume,
             "pressure_drop": drop,
             "permeability": fluid.viscosity * superficial * column.length / drop,
             "flow_solver": "direct" if plan.direct_flow else "iterative",
             "flow_iterations": flow.iterations,
             "transport_solver": "direct" if plan.direct_transport else "iterative",
-            **check_boundary_layers(case, bed, domain, peclet, mesh_options(case, bed).layer),
+            **check_boundary_layers(case.by_solute[slowest], bed, domain, peclets[slowest], layer),
             "estimated_memory_bytes": plan.memory,
         }
-        fields = flow.velocity, speed, flow.pressure, pressure_unit
+        flows = flow.velocity, speed, flow.pressure, pressure_unit
         inventory = Inventory(
             bed.porosity * column.volume,
             density * bed.adsorbent_fraction * column.volume,
             superficial * column.area,
         )
-        return SpatialProblem(
-            domain,
-            space,
-            system,
-            sites,
-            uptake_of(case),
-            *fields,
-            inventory,
-            bed.radial_porosity,
-            entries,
-        )
+        shared = domain, space, stack(fields), sites, uptake, grain, *flows
+        return SpatialProblem(*shared, inventory, bed.radial_porosity, entries, interior)
+
+
+def _interior(bed: Bed, surface: GrainSurface, density: float, grain: PorousGrains) -> Interior:
+    return sphere_interior(surface, bed.true_radii(), density, radial_grid(grain.elements))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from mpi4py import MPI
 
 from packsorb.base import InputError
-from packsorb.cases.definition import Case
+from packsorb.cases.definition import Case, with_values
 from packsorb.cases.models.averaged import AveragedModel, averaged_model, averaged_permeability
 from packsorb.geometry.beds.bed import Bed
 from packsorb.homogenization.closures.closed_forms import kozeny_carman
@@ -48,10 +48,9 @@ def bed_zones(case: Case, bed: Bed, comm: MPI.Intracomm) -> tuple[AveragedModel,
 
     def zone(name: str, edges: tuple[float, float], porosity: float, ratio: float) -> Zone:
         superficial = ratio * mean.porosity * mean.velocity
-        alike = replace(
-            case,
-            fluid=replace(case.fluid, inlet_velocity=superficial, flow_rate=None),
-            averaged=replace(case.averaged, porosity=porosity, velocity="superficial"),
+        flow = {"fluid.inlet_velocity": superficial, "fluid.flow_rate": None}
+        alike = with_values(
+            case, flow | {"averaged.porosity": porosity, "averaged.velocity": "superficial"}
         )
         try:
             model = averaged_model(alike, bed, comm)

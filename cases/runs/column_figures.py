@@ -13,14 +13,15 @@ def column_figures(curves: Curves, bed: Bed) -> dict[str, Any]:
     volume, flow_rate = bed.packed_volume(), curves.inventory.flow_rate
     length, times = volume / bed.column.area, curves.breakthrough_times((5, 10, 50, 95))
     early, tenth, half, late = times.values()
+    feed = curves.operation.levels[0, curves.solute]
     capacity = zone = plate = None
-    if curves.operation.is_one_step and not curves.operation.initial_concentration:
+    if curves.operation.is_one_step and not curves.operation.initial[0].any():
         if tenth:
-            fed = flow_rate * curves.operation.fed(np.array([tenth]))
+            fed = curves.fed(np.array([tenth]))
             capacity = (fed - curves.history.at(np.array([tenth]), "left"))[0] / volume
         if early and half and late:
             zone = length * (late - early) / half
-        if curves.history.settled and curves.operation.feed[0][1] > 0:
+        if curves.history.settled and feed > 0 and not curves.uptake.binding.competes:
             plate = length * _relative_variance(curves)
     return {
         "bed_volume": volume,
@@ -36,7 +37,7 @@ def column_figures(curves: Curves, bed: Bed) -> dict[str, Any]:
 
 def _relative_variance(curves: Curves) -> float:
     """σ²/μ² of the times at which the front arrives, by Gauss's rule within each time step."""
-    history, feed = curves.history, curves.operation.feed[0][1]
+    history, feed = curves.history, curves.operation.levels[0, curves.solute]
     # After this, the solver's noise would outweigh what is left of the tail.
     end = history.first_time("outlet_flux", 0.9999 * feed * curves.inventory.flow_rate)
     steps = np.unique(np.minimum(history.times, end or history.times[-1]))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
 from platform import python_version
@@ -21,7 +22,8 @@ from packsorb.cases.setup import check_limits
 from packsorb.cases.setup.bed import inlet_velocity
 from packsorb.geometry.beds.bed import Bed
 from packsorb.homogenization.closures.closed_forms import eisfeld_schnitzlein, kozeny_carman
-from packsorb.solvers.sorption.law import Scales
+from packsorb.solvers.sorption.binding import INSTANT
+from packsorb.solvers.sorption.law import RateLaw
 
 
 def bed_summary(case: Case, bed: Bed) -> dict[str, Any]:
@@ -48,11 +50,21 @@ def dimensionless_numbers(case: Case, bed: Bed, model: AveragedModel) -> dict[st
     """The scales and groups of Aguareles & Font, then those of a single grain."""
     fluid, law, column = case.fluid, case.adsorbent.law, model.column
     feed, velocity = fluid.inlet_concentration, column.velocity
-    capacity = law.saturation if law.saturation < math.inf else law.equilibrium(feed)
-    scales = Scales(feed, capacity)
-    uptake = law.rate_at(feed, 0, scales)
-    time = capacity / uptake
-    length = feed * velocity * column.porosity * time / (capacity * column.bulk_density)
+    loading, levels = (
+        law.equilibrium(feed),
+        np.array([each.fluid.inlet_concentration for each in case.by_solute]),
+    )
+    capacity = law.saturation if law.saturation < math.inf else loading
+    if isinstance(law, RateLaw):
+        uptake, release = law.rate_at(feed, 0), abs(law.rate_at(0, capacity))
+    else:  # a clean grain's rate, and the ratio that Langmuir's law would have
+        uptake = loading / replace(model.uptake, film_resistance=0.0).filling_time(levels)[0]
+        release = uptake * (capacity / loading - 1) if capacity > loading else math.nan
+    is_instant = not 0 < uptake < 1e-6 * INSTANT * capacity
+    time = math.nan if is_instant else capacity / uptake
+    length = (
+        feed * velocity * column.porosity * time / ((capacity or math.nan) * column.bulk_density)
+    )
     diameter = bed.particle_diameter
     surface_rate = model.grain_density * diameter / 6 * capacity / (time * feed)
     mass_flux = fluid.density and fluid.density * inlet_velocity(case, bed.column.area)
@@ -62,7 +74,7 @@ def dimensionless_numbers(case: Case, bed: Bed, model: AveragedModel) -> dict[st
         "damkohler": length / (velocity * time),
         "inverse_peclet": fluid.diffusivity / (length * velocity),
         "inverse_effective_peclet": column.dispersion / (length * velocity),
-        "delta": abs(law.rate_at(0, capacity, scales)) / uptake,
+        "delta": release / (uptake or math.nan),
         "particle_peclet": model.peclet,
         "surface_damkohler": surface_rate * diameter / fluid.diffusivity,
         "column_to_particle": 2 * bed.column.half_width / diameter,

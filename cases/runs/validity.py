@@ -11,7 +11,7 @@ from scipy.interpolate import pchip_interpolate
 
 from packsorb.base import Floats, log
 from packsorb.cases.definition import Case
-from packsorb.cases.setup.operation import grain_density
+from packsorb.cases.setup.sorption import grain_density
 from packsorb.geometry.beds.bed import Bed
 from packsorb.homogenization.closures.cell_accuracy import HIGHEST_PECLET
 
@@ -62,6 +62,8 @@ def expected_gap(mapped: MappedBed, variant: str, peclet: ArrayLike, damkohler: 
 
 def judge_1d_run(case: Case, bed: Bed, groups: dict[str, Any]) -> dict[str, Any]:
     """Warn in the map's bad region, and return what the summary says of the map."""
+    if case.adsorbent.uptake != "surface" or case.solutes or not groups["surface_damkohler"] > 0:
+        return {"expected_gap": None, "nearest_bed": None, "not_covered": ["uptake or solutes"]}
     name, mapped = _nearest_bed(case, groups["column_to_particle"])
     place = groups["particle_peclet"], groups["surface_damkohler"]
     gaps = {variant: float(expected_gap(mapped, variant, *place)) for variant in VARIANTS}

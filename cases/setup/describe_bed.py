@@ -6,6 +6,8 @@ from typing import Any
 
 from mpi4py import MPI
 
+import numpy as np
+
 from packsorb.base import InputError, on_root
 from packsorb.base.hashing import digest
 from packsorb.cases.definition import Case
@@ -16,7 +18,7 @@ from packsorb.geometry.beds.mesh_bed import MeshBed
 from packsorb.geometry.beds.sphere_bed import SphereBed
 from packsorb.geometry.formats.mesh_files import read_mesh
 from packsorb.geometry.meshes.tetrahedra import Sizes
-from packsorb.geometry.packings.random_beds import expected_count, size_moments, usual_porosity
+from packsorb.geometry.packings.random_beds import expected_count, sample_radii, usual_porosity
 
 #: The most spheres of a random bed that are poured for a model that does not resolve them.
 _FEW_SPHERES = 300
@@ -36,7 +38,8 @@ def _unpoured(case: Case, packing: RandomPacking) -> Bed | None:
         packing.particle_radius,
         case.averaged.porosity,
     )
-    square, cube = size_moments(packing.size_spread)
+    radii = sample_radii(packing.size_spread)
+    square, cube = (float(np.mean(radii**power)) for power in (2, 3))
     diameter, source = 2 * radius * cube / square, None
     if porosity is None:
         count = packing.count or expected_count(column, radius, packing.size_spread)
@@ -54,6 +57,7 @@ def _unpoured(case: Case, packing: RandomPacking) -> Bed | None:
         particle_diameter=diameter,
         fingerprint=digest(column, porosity) if source else digest(column),
         particles=packing.count if case.averaged.porosity is None else None,
+        relative_sizes=tuple(radii * square / cube),
         porosity_source=source,
     )
 

@@ -31,7 +31,8 @@ def refinement_of(case: Case) -> float:
 
 def mesh_options(case: Case, bed: Bed) -> MeshOptions:
     run, speed = case.run, inlet_velocity(case, bed.column.area) / bed.porosity
-    is_fast = speed * bed.particle_diameter / case.fluid.diffusivity > _LAYER_PECLET
+    slowest = min(each.fluid.diffusivity for each in case.by_solute)
+    is_fast = speed * bed.particle_diameter / slowest > _LAYER_PECLET
     layer = bed.is_refinable and {"auto": is_fast, "always": True}.get(run.boundary_layers, False)
     return MeshOptions(refinement_of(case), run.geometry_order, run.symmetry == "auto", layer)
 

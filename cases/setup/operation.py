@@ -1,55 +1,48 @@
-"""From a case to how its grains take up the solute, and to how its column is run."""
+"""From a case to how its column is run."""
 
 import math
+
+import numpy as np
 
 from packsorb.base import InputError
 from packsorb.cases.definition import Case
 from packsorb.cases.definition.consistency import MAX_OUTPUT_ROWS
-from packsorb.geometry.beds.bed import Bed
-from packsorb.solvers.sorption.surface import SurfaceUptake
 from packsorb.solvers.sorption.uptake import Uptake
 from packsorb.solvers.stepping.operation import (
     LONGEST_WAIT,
     Inventory,
     Operation,
-    concentration_bounds,
     round_down,
+    usual_levels,
 )
 
 _MOST_FEEDS = 10_000  # more would need more time steps than a run may take
 _ROWS_TO_FILL = 50  # by default, rows of output in the time that fills the column
 
 
-def grain_density(case: Case, bed: Bed, solid: float) -> float:
-    """ρ_a for a model whose grains take up the share ``solid`` of the column."""
-    grain = case.adsorbent
-    if grain.density is not None:
-        return grain.density
-    mass = grain.mass or (grain.bulk_density or 0) * bed.packed_volume()
-    return mass / (solid * bed.column.volume)
-
-
-def uptake_of(case: Case, film_resistance: float = 0.0) -> Uptake:
-    return SurfaceUptake(case.adsorbent.law, film_resistance)
-
-
 def operation_of(case: Case, inventory: Inventory, uptake: Uptake) -> Operation:
     """The feeds and the times of a run, with what the case leaves open suited to its column."""
-    run, initial = case.run, case.initial
-    feed = tuple(({0.0: case.fluid.inlet_concentration} | dict(case.feed.steps)).items())
-    if run.end_time is not None:
-        feed = tuple(step for step in feed if step[0] < run.end_time)
+    run, cases = case.run, case.by_solute
+    levels = [each.fluid.inlet_concentration for each in cases]
+    nominal, steps = np.array(levels), [dict(each.feed.steps) for each in cases]
+    changes = []
+    for time in sorted({0.0}.union(*steps)):
+        levels = [own.get(time, level) for own, level in zip(steps, levels, strict=True)]
+        changes.append((time, tuple(levels)))
+    feed = tuple(step for step in changes if step[0] < (run.end_time or math.inf))
     if len(feed) > _MOST_FEEDS:
         raise InputError(
             f"feed.steps changes the feed {len(feed):,} times, and the limit is {_MOST_FEEDS:,}. "
             "Each change restarts the time steps, so average the feed over longer spans."
         )
-    loading = initial.loading
-    if loading is None:
-        loading = uptake.equilibrium(initial.concentration)
-    start = Operation(feed, math.inf, None, initial.concentration, loading)
-    level = concentration_bounds(start, uptake, inventory)[1] or case.fluid.inlet_concentration
-    filling = inventory.time_scale(uptake, level)
+    initial = tuple(each.initial.concentration for each in cases)
+    loading = tuple(
+        float(settled) if each.initial.loading is None else each.initial.loading
+        for each, settled in zip(cases, uptake.binding.equilibrium(np.array(initial)), strict=True)
+    )
+    usual = usual_levels(Operation(feed, math.inf, None, initial, loading), uptake, inventory)
+    with np.errstate(all="ignore"):
+        filling = inventory.time_scale(uptake, np.where(usual > 0, usual, nominal))
     if not 1e-30 < filling < 1e30:
         raise InputError(
             "With these constants the column takes no time, or for ever, to fill. "
@@ -69,6 +62,4 @@ def operation_of(case: Case, inventory: Inventory, uptake: Uptake) -> Operation:
         snapshots = tuple(float(f"{k * first:.6g}") for k in (1, 2, 3))
         snapshots = tuple(dict.fromkeys(min(t, run.end_time or t) for t in snapshots))
     adds_rows = run.output_interval is None
-    return Operation(
-        feed, interval, run.end_time, initial.concentration, loading, snapshots, adds_rows
-    )
+    return Operation(feed, interval, run.end_time, initial, loading, snapshots, adds_rows, filling)

@@ -6,13 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from packsorb.base import Floats
-from packsorb.cases.transient.result import Table
+from packsorb.cases.definition import Case
+from packsorb.cases.transient.result import Table, by_name
 from packsorb.geometry.packings.column import Column
 from packsorb.solvers.sorption.uptake import Uptake
 from packsorb.solvers.stepping.history import (
     History,
 )
-from packsorb.solvers.stepping.operation import Inventory, Operation, round_down
+from packsorb.solvers.stepping.operation import (
+    Inventory,
+    Operation,
+    highest_concentration,
+    round_down,
+)
 
 _SECTIONS = 46  # among them, the ten planes x = pL/9
 _RADII = 41
@@ -31,7 +37,7 @@ def line_points(column: Column) -> Floats:
 
 @dataclass(frozen=True)
 class Curves:
-    """A model's history, with the exact ``inventory`` and the discrete mass of ``adsorbent``.
+    """One solute's history, with the exact ``inventory`` and the discrete mass of ``adsorbent``.
 
     The model's probes are "outlet_area_mean", the means in the "sections" and the radial "line".
     """
@@ -42,17 +48,18 @@ class Curves:
     inventory: Inventory
     adsorbent: float
     inlet_concentration: float
+    solute: int
     limits: tuple[float, float] = (-math.inf, math.inf)  # of c, between nodes and between steps
 
-    def output_times(self) -> Floats:
-        """Multiples of the interval. By default it is shortened, or rows added, to show a front."""
-        interval, end = self.operation.interval, self.history.times[-1]
-        early, _, late = self.breakthrough_times().values()
-        wanted = (late - early) / _ROWS_IN_A_FRONT if early and late else 0
-        if self.operation.adds_rows and wanted > end / _MOST_DEFAULT_ROWS:
-            interval = min(interval, round_down(wanted))
-        times = np.minimum(interval * np.arange(math.floor(end / interval + 1e-9) + 1), end)
-        return self.history.filled_in(times, "outlet_flux") if self.operation.adds_rows else times
+    @property
+    def highest(self) -> float:
+        """The bound on the exact concentration, which may be infinite."""
+        return float(
+            highest_concentration(self.operation, self.uptake, self.inventory)[self.solute]
+        )
+
+    def fed(self, times: Floats) -> Floats:
+        return self.inventory.flow_rate * self.operation.fed(times)[:, self.solute]
 
     def outlet(self, times: Floats) -> Floats:
         flux = self.history.at(times, "outlet_flux")
@@ -74,16 +81,18 @@ class Curves:
     def checks(self) -> dict[str, float | bool | None]:
         """The balance of mass, the range of c and, at equilibrium, the curve's first moment."""
         history, operation, inventory = self.history, self.operation, self.inventory
-        fed = inventory.flow_rate * operation.fed(np.array(history.times))
+        fed = self.fed(np.array(history.times))
         held = history.series("dissolved") + history.series("adsorbed")
         imbalance = abs(fed - history.series("left") - (held - held[0])).max()
         moment = exact = None
-        last = operation.feed[-1][1]
-        if history.settled and (last > 0 or self.uptake.is_reversible):
-            start = inventory.holdup(operation.initial_concentration, operation.initial_loading)
-            gain = inventory.holdup(last, self.uptake.equilibrium(last)) - start
+        last, binding, own = operation.levels[-1], self.uptake.binding, self.solute
+        if history.settled and (last[own] > 0 or binding.is_reversible[own]):
+            column = inventory.with_pores(self.uptake.pore_volume)
+            gains = column.holdup(last, binding.equilibrium(last)) - column.holdup(
+                *operation.initial
+            )
             rate = inventory.flow_rate * self.inlet_concentration
-            moment, exact = float(fed[-1] - history.latest("left")) / rate, gain / rate
+            moment, exact = float(fed[-1] - history.latest("left")) / rate, float(gains[own]) / rate
         total = max(fed[-1], held[0]) or 1
         shifted, diffused = (
             None if sums is None else float(abs(sums).max() / total)
@@ -101,14 +110,66 @@ class Curves:
         }
 
 
+def curves_of(
+    case: Case,
+    history: History,
+    operation: Operation,
+    uptake: Uptake,
+    inventory: Inventory,
+    adsorbent: float,
+) -> list[Curves]:
+    feeds = [each.fluid.inlet_concentration for each in case.by_solute]
+    shared = operation, uptake, inventory, adsorbent
+    return [Curves(history.of_solute(i), *shared, feed, i) for i, feed in enumerate(feeds)]
+
+
+def output_times(solutes: list[Curves]) -> Floats:
+    """Multiples of the interval. By default it is shortened, or rows added, to show each front."""
+    operation, end = solutes[0].operation, solutes[0].history.times[-1]
+    interval, followed = operation.interval, solutes if operation.adds_rows else []
+    for curves in followed:
+        early, _, late = curves.breakthrough_times().values()
+        wanted = (late - early) / _ROWS_IN_A_FRONT if early and late else 0
+        if wanted > end / _MOST_DEFAULT_ROWS:
+            interval = min(interval, round_down(wanted))
+    times = np.minimum(interval * np.arange(math.floor(end / interval + 1e-9) + 1), end)
+    for curves in followed:
+        times = curves.history.filled_in(times, "outlet_flux")
+    return times
+
+
 def curve_tables(
-    main: Curves, line: Curves | None, column: Column, times: Floats
+    solutes: list[Curves], lines: list[Curves] | None, names: list[str], column: Column
 ) -> dict[str, Table]:
-    """The curves and profiles of a model, beside those of the 1D model, ``line``."""
+    """The curves and profiles of a model, beside those of the 1D model, ``lines``."""
+    times, first = output_times(solutes), solutes[0]
+    snapshots = [t for t in first.operation.snapshot_times if t <= first.history.times[-1]]
+    fewer = np.union1d(times[:: math.ceil(len(times) / _MOST_PROFILES)], snapshots)
+    fewer = fewer[np.diff(fewer, prepend=-np.inf) > 1e-9 * fewer]
+    places = {
+        "breakthrough": {"time_s": times},
+        "axial_profiles": {
+            "time_s": np.repeat(fewer, _SECTIONS),
+            "x_m": np.tile(section_places(column), len(fewer)),
+        },
+        "radial_line": {
+            "time_s": np.repeat(fewer, _RADII),
+            "radius_m": np.tile(line_points(column)[:, 1], len(fewer)),
+        },
+    }
+    each = [
+        _columns(main, lines[i] if lines else None, times, fewer) for i, main in enumerate(solutes)
+    ]
+    for suffix, tables in by_name("", each, names).items():
+        for name, columns in tables.items():
+            places[name] |= {heading + suffix: values for heading, values in columns.items()}
+    return places
+
+
+def _columns(main: Curves, line: Curves | None, times: Floats, fewer: Floats) -> dict[str, Table]:
     missing = np.full(len(times), np.nan)
     tables = {
         "breakthrough": {
-            "time_s": times,
             "outlet_area_mean": main.concentration(times, "outlet_area_mean")
             / main.inlet_concentration,
             "outlet_flux_mean": main.outlet(times),
@@ -117,26 +178,8 @@ def curve_tables(
             "mean_loading_1d_mol_per_kg": line.loading(times) if line else missing,
         }
     }
-    snapshots = [t for t in main.operation.snapshot_times if t <= main.history.times[-1]]
-    stride = math.ceil(len(times) / _MOST_PROFILES)
-    times = np.union1d(times[::stride], snapshots)
-    times = times[np.diff(times, prepend=-np.inf) > 1e-9 * times]
-    means = main.concentration(times, "sections").ravel()
-    tables["axial_profiles"] = {
-        "time_s": np.repeat(times, _SECTIONS),
-        "x_m": np.tile(section_places(column), len(times)),
-        "concentration_mol_per_m3": means,
-        "concentration_1d_mol_per_m3": (
-            line.concentration(times, "sections").ravel() if line else means * np.nan
-        ),
-    }
-    values = main.concentration(times, "line").ravel()
-    tables["radial_line"] = {
-        "time_s": np.repeat(times, _RADII),
-        "radius_m": np.tile(line_points(column)[:, 1], len(times)),
-        "concentration_mol_per_m3": values,
-        "concentration_1d_mol_per_m3": (
-            line.concentration(times, "line").ravel() if line else values * np.nan
-        ),
-    }
+    for name, probe in (("axial_profiles", "sections"), ("radial_line", "line")):
+        values = main.concentration(fewer, probe).ravel()
+        beside = line.concentration(fewer, probe).ravel() if line else values * np.nan
+        tables[name] = {"concentration_mol_per_m3": values, "concentration_1d_mol_per_m3": beside}
     return tables

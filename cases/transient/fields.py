@@ -9,6 +9,7 @@ from dolfinx import fem
 
 from packsorb.base import Floats, Integers
 from packsorb.cases.transient.problem import SpatialProblem
+from packsorb.cases.transient.result import by_name
 from packsorb.geometry.beds.bed import Bed
 from packsorb.geometry.meshes.mesh import FACE_CORNERS, Boundary, Mesh, sector_images, shape_element
 from packsorb.geometry.meshes.slicing import basis_values, positions, slice_mesh
@@ -35,20 +36,22 @@ class Grid:
     cell_data: dict[str, np.ndarray] = field(default_factory=dict)
 
 
-def field_grids(problem: SpatialProblem, bed: Bed, states: dict[float, Floats]) -> dict[str, Grid]:
+def field_grids(
+    problem: SpatialProblem, bed: Bed, states: dict[float, Floats], solutes: list[str]
+) -> dict[str, Grid]:
     """The fluid, a plane along the axis and the grains' surface, with the states by their times."""
-    space, shapes, view = problem.space, problem.domain.shapes, problem.system.layout.view
+    space, shapes = problem.space, problem.domain.shapes
     functions = {
         "velocity": (problem.velocity, problem.velocity_unit),
         "pressure": (problem.pressure, problem.pressure_unit),
-    } | {
-        f"concentration_{time:.10g}s": (as_function(space, view(state, "concentration")), 1.0)
-        for time, state in states.items()
     }
-    loadings = {
-        f"loading_{time:.10g}s": view(state, "loading").reshape(problem.sites.adsorbent.shape)
-        for time, state in states.items()
-    }
+    loadings: dict[str, Floats] = {}
+    for time, state in states.items():
+        for name, c in by_name(
+            f"concentration_{time:.10g}s", problem.concentration(state), solutes
+        ).items():
+            functions[name] = as_function(space, c), 1.0
+        loadings |= by_name(f"loading_{time:.10g}s", problem.loading_at_sites(state), solutes)
     has_grains = problem.domain.comm.allreduce(len(problem.domain.faces(Boundary.GRAIN)[0])) > 0
     fluid = fluid_grid(shapes, space, functions)
     plane, holders = _plane(shapes, bed.plane_height() if has_grains else 0.0, functions)

@@ -31,7 +31,7 @@ class RunContext:
 class Solution:
     """``error`` is that of the outlet curve over c_in, if the model estimates it."""
 
-    curves: Curves
+    curves: list[Curves]  # for each solute
     summary_entries: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, Table] = field(default_factory=dict)
     error: float | None = None

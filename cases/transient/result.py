@@ -1,5 +1,6 @@
 """What a run returns."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,14 @@ FORMAT_VERSION = 1
 
 #: Columns of equal length, by the headings that they have in the result folder.
 type Table = dict[str, Floats]
+
+
+def by_name[T](heading: str, values: Iterable[T], solutes: Sequence[str]) -> dict[str, T]:
+    """The first solute's value under the heading, and each named one's under heading_NAME."""
+    each = list(values)
+    return {heading: each[0]} | {
+        f"{heading}_{name}": v for name, v in zip(solutes, each, strict=False)
+    }
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from packsorb.base.progress import Progress, Stopwatch
 from packsorb.cases.definition import Case
 from packsorb.cases.setup.check_limits import SMOOTHING_EFFECT
 from packsorb.cases.setup.operation import operation_of
-from packsorb.cases.transient.breakthrough import Curves, line_points, section_places
+from packsorb.cases.transient.breakthrough import curves_of, line_points, section_places
 from packsorb.cases.transient.checkpoints import Checkpoints
 from packsorb.cases.transient.fields import field_grids
 from packsorb.cases.transient.model import Model, RunContext, Solution
@@ -64,7 +64,7 @@ class SpatialModel(Model):
         problem = self.build(case, bed, domain, watch)
         if case.run.smoothing == "none":
             problem = replace(problem, system=replace(problem.system, artificial_diffusion=None))
-        operation = operation_of(case, problem.inventory, problem.uptake)
+        operation = operation_of(case, problem.inventory, problem.grain)
         with watch.stage("transport"):
             run = _integrate(case, bed, problem, operation, context.checkpoints)
             effect = _smoothing_effect(case, problem, operation, run.history)
@@ -76,7 +76,7 @@ class SpatialModel(Model):
             span = bed.plug()[:2] if self.resolves_grains else (0.0, bed.column.length)
             tables = _radial_profile(bed, problem, span)
             if sink:
-                sink[1](field_grids(problem, bed, states))
+                sink[1](field_grids(problem, bed, states, [solute.name for solute in case.solutes]))
         entries = problem.summary_entries | {
             "cells": domain.cell_count,
             "symmetry_copies": domain.copies,
@@ -86,8 +86,7 @@ class SpatialModel(Model):
             "linear_solves": run.solves,
             "factorisations": run.factorisations,
         }
-        feed = case.fluid.inlet_concentration
-        curves = Curves(history, operation, problem.uptake, problem.inventory, adsorbent, feed)
+        curves = curves_of(case, history, operation, problem.grain, problem.inventory, adsorbent)
         return Solution(curves, entries, tables)
 
     def _domain(
@@ -125,7 +124,7 @@ def _integrate(
         history = run.history
         progress.show(
             f"transport: step {len(history.times) - 1}, t = {history.times[-1]:.4g} s, "
-            f"outlet at {max(float(history.latest('outlet_flux')) / full, 0):.1%}"
+            f"outlet at {max(float(history.latest('outlet_flux')[0]) / full, 0):.1%}"
         )
         save(run)
 
@@ -141,10 +140,11 @@ def _smoothing_effect(
     case: Case, problem: SpatialProblem, operation: Operation, history: History
 ) -> float | None:
     """By how much the artificial diffusion changed the outlet curve, over c_in."""
-    full, end = problem.inventory.flow_rate * case.fluid.inlet_concentration, history.times[-1]
+    levels = [each.fluid.inlet_concentration for each in case.by_solute]
+    full, end = problem.inventory.flow_rate * np.array(levels), history.times[-1]
     moved = history.running_sum("diffused")
     # The solute that was moved can be missing from one row at the most, and appear in another.
-    bound = math.inf if moved is None else moved[-1] / (full * min(operation.interval, end))
+    bound = math.inf if moved is None else max(moved[-1] / full) / min(operation.interval, end)
     if bound < SMOOTHING_EFFECT:
         return float(bound)
     log.info("Solving the transport again without smoothing, to measure its effect")
@@ -156,7 +156,7 @@ def _smoothing_effect(
         return None
     times = np.append(np.arange(0, end, operation.interval), end)
     change = history.at(times, "outlet_flux") - plain.history.at(times, "outlet_flux")
-    return float(abs(change).max() / full)
+    return float(abs(change / full).max())
 
 
 def _radial_profile(

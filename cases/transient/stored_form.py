@@ -1,5 +1,6 @@
 """Format 1 of a run's state. The names in quotes are the format's, and never change."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -34,25 +35,23 @@ _NUMBERS = {
     },
 }
 # Those of history.npy, where state.json does not list them.
-_COLUMNS = dict.fromkeys(("outlet_flux", "dissolved", "adsorbed", "left", "outlet_area_mean"), ())
-_PROFILES = {"sections": (46,), "line": (41,)}
+_COLUMNS = dict.fromkeys(("outlet_flux", "dissolved", "adsorbed", "left", "outlet_area_mean"), (1,))
+_PROFILES = {"sections": (1, 46), "line": (1, 41)}
 
 
 class StoredForm:
     """What the ranks share out is stored by keys: its place's, plus the number of its field."""
 
     def __init__(self, problem: SpatialProblem) -> None:
-        domain, self._layout = problem.domain, problem.system.layout
-        places = {
-            "nodes": domain.node_keys(problem.space),
-            "sites": domain.point_keys(problem.sites.cells, problem.sites.points).ravel(),
-        }
+        self._layout, places = problem.system.layout(problem.uptake), problem.place_keys()
         self._shared = [block.name for block in self._layout.blocks if block.place is None]
         fields = [
             (places[block.place], part)
             for block in self._layout.blocks
             if block.place
-            for part in self._indices(block.name).reshape(np.prod(block.shape[:-1], dtype=int), -1)
+            for part in self._indices(block.name).reshape(
+                math.prod(block.shape[:-1]), block.shape[-1]
+            )
         ]
         self.keys = np.concatenate([keys + np.uint64(i) for i, (keys, _) in enumerate(fields)])
         self._keyed = np.concatenate([part for _, part in fields])
@@ -61,7 +60,9 @@ class StoredForm:
         """The entries of state.json, and a row for each of the ``keys``."""
         parts = {"march": run, "stepper": run.stepper, "history": run.history}
         numbers: dict[str, Any] = {
-            group: {key: getattr(parts[group], name) for key, name in names.items()}
+            group: {
+                key: np.asarray(getattr(parts[group], name)).tolist() for key, name in names.items()
+            }
             for group, names in _NUMBERS.items()
         }
         numbers["columns"] = {block.name: block.shape for block in run.history.layout.blocks}
@@ -77,12 +78,14 @@ class StoredForm:
         states = np.empty((fields.shape[1], self._layout.size))
         states[:, self._keyed] = fields.T
         for name in self._shared:
-            self._layout.view(states, name)[...] = numbers[name]
+            block = self._layout.view(states, name)
+            block[...] = np.reshape(numbers[name], block.shape)
         columns = numbers.get("columns", _COLUMNS | _PROFILES)
         layout = StateLayout(*(Block(name, tuple(shape)) for name, shape in columns.items()))
         count = len(numbers["stepper"]["times"])
         stepper = Bdf(list(states[:count]), **given["stepper"])
         history = History(layout, rows=list(rows), **given["history"])
+        history.lowest, history.highest = np.atleast_1d(history.lowest, history.highest)
         return IntegrationState(stepper, history, list(states[count:]), **given["march"])
 
     def _indices(self, name: str) -> np.ndarray:

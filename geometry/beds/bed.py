@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from packsorb.base import Floats
 from packsorb.geometry.meshes.mesh import Mesh
 from packsorb.geometry.packings.column import Column
@@ -45,6 +47,7 @@ class Bed:
     fingerprint: str
     particles: int | None = None
     origin: str | None = "the geometry of the bed"
+    relative_sizes: tuple[float, ...] = (1.0,)  # of unresolved grains, over their Sauter mean
     porosity_source: str | None = None  # if it is only an estimate
 
     #: Is the mesh our own, so that the ``MeshOptions`` act on it?
@@ -52,6 +55,10 @@ class Bed:
 
     def plug(self) -> Plug:
         return Plug(0.0, self.column.length, self.porosity, self.porosity, self.particle_diameter)
+
+    def true_radii(self) -> Floats:
+        """A sample of the grains' radii before shrinking, as spheres of their volume per area."""
+        return self.particle_diameter / 2 * np.array(self.relative_sizes)
 
     def packed_volume(self) -> float:
         """The volume that a laboratory would call the bed's."""

@@ -41,6 +41,9 @@ class SphereBed(Bed):
             mean_shrink=1 - float(np.mean(packing.radii / radii)),
         )
 
+    def true_radii(self) -> Floats:
+        return self.packing.true_radii
+
     def packed_volume(self) -> float:
         """That of the column if the spheres fill it, and else that of their plug."""
         x, radii = self.packing.centres[:, 0], self.packing.radii

@@ -41,10 +41,9 @@ def usual_porosity(column: Column, diameter: float) -> float:
     return 0.375 + 0.34 * diameter / (2 * column.half_width)
 
 
-def size_moments(spread: float) -> tuple[float, float]:
-    """The mean square and the mean cube of the radii, over those of their mean."""
-    radii = _radii(10_000, spread)
-    return float(np.mean(radii**2)), float(np.mean(radii**3))
+def sample_radii(spread: float) -> Floats:
+    """Those of a large bed, over their mean."""
+    return _radii(1000 if spread else 1, spread)
 
 
 def random_packing(

@@ -7,7 +7,7 @@ Space is discretised by upwind discontinuous Galerkin elements, which stay stabl
 conservative however small D is.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 from mpi4py import MPI
@@ -29,7 +29,7 @@ _ARTIFICIAL_DIFFUSION = 10.0  # over what advection and dispersion pass between 
 
 @dataclass(frozen=True)
 class Column1D:
-    """SI units. ``velocity`` is interstitial, and ``dispersion`` is D."""
+    """SI units. ``velocity`` is interstitial, and ``dispersion`` is D of the first solute."""
 
     length: float
     area: float
@@ -37,6 +37,12 @@ class Column1D:
     bulk_density: float
     velocity: float
     dispersion: float
+    other_dispersions: tuple[float, ...] = ()
+
+    @property
+    def by_solute(self) -> list["Column1D"]:
+        dispersions = self.dispersion, *self.other_dispersions
+        return [replace(self, dispersion=each, other_dispersions=()) for each in dispersions]
 
     @property
     def inventory(self) -> Inventory:
@@ -76,6 +82,7 @@ def discretise_line(column: Column1D, edges: Floats, bounded: bool) -> Discretis
         speeds = column.velocity + 2 * column.dispersion / (lengths[1:] + lengths[:-1])
         return _petsc(steps.T @ sparse.diags_array(_ARTIFICIAL_DIFFUSION * pores * speeds) @ steps)
 
+    emphasis = np.repeat(column.length / (elements * np.diff(edges)), NODES)
     return Discretisation(
         storage=_petsc(sparse.diags_array(pores * lengths)),
         transport=_petsc(pores * (column.velocity * advection + dispersion * diffusion)),
@@ -86,7 +93,9 @@ def discretise_line(column: Column1D, edges: Floats, bounded: bool) -> Discretis
         volumes=pores * lengths,
         outflow=pores * column.velocity * np.concatenate([rest, right]),
         artificial_diffusion=artificial_diffusion if bounded else None,
-        emphasis=np.repeat(column.length / (elements * np.diff(edges)), NODES),
+        node_emphasis=emphasis,
+        site_emphasis=emphasis,
+        is_banded=True,
     )
 
 

@@ -21,7 +21,9 @@ def quadratic_elements(
     The first eighth of the column is left out: every front is a jump as it enters.
     """
     places = np.linspace(0, column.length, _SAMPLES + 1)[_SAMPLES // 8 :]
-    history = solve_on_grid(column, uptake, operation, _ELEMENTS, _TIME_TOLERANCE, {"c": places})
-    bend = abs(np.diff(history.series("c"), 3)).max()
+    history = solve_on_grid(
+        column, uptake.refined(1 / 4), operation, _ELEMENTS, _TIME_TOLERANCE, {"c": places}
+    )
     scale = error_scales(operation, uptake, column.inventory).concentration
-    return float(_SAMPLES / 2 * np.cbrt(_PARABOLA_ERROR * bend / (error * scale)))
+    bend = abs(np.diff(history.series("c") / scale, 3)).max()
+    return float(_SAMPLES / 2 * np.cbrt(_PARABOLA_ERROR * bend / error))

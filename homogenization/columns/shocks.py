@@ -49,22 +49,25 @@ class Shock:
         return _Slowed(uptake, np.maximum(foot**2 / (foot + self.dispersive) / self.kinetic, 1))
 
 
-def front_width(column: Column1D, uptake: Uptake, level: float) -> float:
-    """The standard deviation of a front at the outlet, if the isotherm were straight."""
-    if not (held := _held(column, uptake, level)):
+def front_width(column: Column1D, uptake: Uptake, levels: Floats) -> float:
+    """The least standard deviation of a front at the outlet, if the isotherms were straight."""
+    if not levels.all():
         return column.length
-    lag = column.velocity * uptake.filling_time(level) * held / (1 + held) ** 2
-    return math.sqrt(2 * column.length * (column.dispersion / column.velocity + lag))
+    held = _held(column, uptake, levels)
+    lag = column.velocity * uptake.filling_time(levels) * held / (1 + held) ** 2
+    dispersive = np.array([each.dispersion for each in column.by_solute]) / column.velocity
+    return math.sqrt(2 * column.length * np.min(dispersive + lag))
 
 
-def shock_of(column: Column1D, uptake: Uptake, level: float) -> Shock | None:
-    """The front between c = 0 and ``level``, if it is too thin for equal elements."""
-    if not (held := _held(column, uptake, level)):
+def shock_of(column: Column1D, uptake: Uptake, levels: Floats) -> Shock | None:
+    """A lone solute's front between c = 0 and its level, if it is too thin for equal elements."""
+    law = uptake.binding.laws[0]
+    if len(levels) > 1 or not (loading := law.equilibrium(levels[0])):
         return None
-    shares, loading = np.array([1e-4, 0.25, 0.5, 0.75]), uptake.equilibrium(level)
-    filled = np.array([uptake.equilibrium(share * level) for share in shares]) / loading
+    shares, held = np.array([1e-4, 0.25, 0.5, 0.75]), float(_held(column, uptake, levels)[0])
+    filled = law.loading(shares * levels[0]) / loading
     curvature = min(2 * float(abs(filled - shares)[1:].max()), 1) * held / (1 + held)
-    kinetic = column.velocity * uptake.filling_time(level) / held
+    kinetic = column.velocity * float(uptake.filling_time(levels)[0]) / held
     dispersive = column.dispersion / column.velocity
     # Dispersion keeps the foot smooth, unless the isotherm's slope there is far from its mean.
     steepness = min(filled[0], shares[0]) / max(filled[0], shares[0])
@@ -74,9 +77,10 @@ def shock_of(column: Column1D, uptake: Uptake, level: float) -> Shock | None:
     return Shock(column.length, kinetic, dispersive, curvature)
 
 
-def _held(column: Column1D, uptake: Uptake, level: float) -> float:
+def _held(column: Column1D, uptake: Uptake, levels: Floats) -> Floats:
     """What the grains hold over what the fluid between them holds."""
-    return level and column.bulk_density * uptake.equilibrium(level) / (column.porosity * level)
+    ratio = uptake.binding.alone(levels) / levels + uptake.pore_volume
+    return column.bulk_density * ratio / column.porosity
 
 
 @dataclass(frozen=True, eq=False)

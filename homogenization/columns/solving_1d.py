@@ -9,14 +9,21 @@ from packsorb.base import ComputationError, Floats
 from packsorb.homogenization.columns.column_1d import Column1D, discretise_line, line_probe
 from packsorb.homogenization.columns.shocks import Shock, front_width, shock_of
 from packsorb.solvers.sorption.uptake import Uptake
+from packsorb.solvers.stepping.discretisation import stack
 from packsorb.solvers.stepping.history import History
 from packsorb.solvers.stepping.integration import integrate
-from packsorb.solvers.stepping.operation import Operation, concentration_bounds, error_scales
+from packsorb.solvers.stepping.operation import (
+    Operation,
+    error_scales,
+    highest_concentration,
+    usual_levels,
+)
 
 TOLERANCE = 5e-5
 
 _OVERSHOOT = 1e-3  # how far c may leave its physical range before artificial diffusion is used
 _FEWEST_ELEMENTS, _MOST_ELEMENTS = 16, 512
+_FEWEST_WITH_GRAINS = 8  # with this many, the grains have their standard resolution
 # A front too sharp to resolve in this many steps is still a result if its mean error is this small.
 # With artificial diffusion the steps are dearer, and the error is a smooth widening of the front.
 _BUDGETS = {False: (2000, 1e-3), True: (700, 5e-3)}
@@ -52,13 +59,16 @@ def solve_1d(
     """
     scales, inventory = error_scales(operation, uptake, column.inventory), column.inventory
     units = {
-        "outlet_flux": inventory.flow_rate * scales.concentration,
-        "adsorbed": inventory.adsorbent * scales.loading,
+        "outlet_flux": inventory.flow_rate * scales.concentration[:, 0],
+        "adsorbed": inventory.adsorbent * scales.loading[:, 0],
     }
-    low, high = concentration_bounds(operation, uptake, inventory)
-    shock = shock_of(column, uptake, high)
-    is_jump = front_width(column, uptake, high) < column.length / 100 and not shock
-    rings = at_every_step and column.velocity * column.length > _RINGS * column.dispersion
+    high, levels = (
+        find(operation, uptake, inventory) for find in (highest_concentration, usual_levels)
+    )
+    shock = shock_of(column, uptake, levels)
+    is_jump = front_width(column, uptake, levels) < column.length / 100 and not shock
+    least = min(each.dispersion for each in column.by_solute)
+    rings = at_every_step and column.velocity * column.length > _RINGS * least
     bounded = bool(shock or is_jump or rings)
 
     def outputs(history: History, end: float) -> Floats:
@@ -66,11 +76,16 @@ def solve_1d(
         return history.filled_in(times, "outlet_flux") if operation.adds_rows else times
 
     def overshoots(history: History) -> bool:
-        values = np.array([history.lowest, history.highest])
+        lowest, highest = history.lowest, history.highest
         if not at_every_step:
             times = outputs(history, history.times[-1])
-            values = np.concatenate([history.at(times, name).ravel() for name in positions or {}])
-        return max(low - values.min(), values.max() - high) > _OVERSHOOT * high
+            probed = (
+                history.at(times, name).reshape(len(times), len(high), -1)
+                for name in positions or {}
+            )
+            values = np.concatenate(list(probed), axis=2)
+            lowest, highest = values.min(axis=(0, 2)), values.max(axis=(0, 2))
+        return bool(np.any(np.maximum(-lowest, highest - high) > _OVERSHOOT * levels))
 
     def solve(elements: int, time_tolerance: float) -> History:
         nonlocal bounded
@@ -82,7 +97,10 @@ def solve_1d(
         return found
 
     elements, error, steps = _FEWEST_ELEMENTS, 1.0 if shock else 0.0, 0
-    fine = solve(elements, 3e-4 if shock else tolerance / 2)
+    first_tolerance = tolerance / 2
+    if uptake.rows > 2 and not (shock or is_jump):  # elements are dear, and fronts are wide
+        elements, first_tolerance = _FEWEST_WITH_GRAINS, tolerance / 8
+    fine = solve(elements, 3e-4 if shock else first_tolerance)
     while True:
         # Time need not be much more exact than space, which spares a sharp front many steps.
         elements, time_tolerance = 2 * elements, float(np.clip(error / 300, tolerance / 20, 1e-4))
@@ -94,7 +112,7 @@ def solve_1d(
         budget, mean_error = _BUDGETS[bounded]
         budget *= max(round(TOLERANCE / tolerance), 1) if bounded else 1
         exhausted = elements >= _MOST_ELEMENTS
-        well_placed = np.trapezoid(errors, times).mean() < mean_error * end
+        well_placed = np.trapezoid(errors, times, axis=1).mean() < mean_error * end
         if error <= tolerance or (well_placed and (exhausted or steps > budget)):
             return Solution1D(fine, elements, error, shock)
         if exhausted:
@@ -116,14 +134,16 @@ def solve_on_grid(
 ) -> History:
     """One solution, with no estimate of the error in space.
 
-    The elements are equal, but for more and finer ones that a ``shock`` gets toward the outlet.
-    With ``bounded``, artificial diffusion keeps c within 0.1% of its physical range.
+    The grains are refined with the column. Its elements are equal, but for more and finer ones
+    that a ``shock`` gets toward the outlet. With ``bounded``, artificial diffusion keeps c
+    within 0.1% of its physical range.
     """
     edges = np.linspace(0, column.length, elements + 1)
+    uptake = uptake.refined((elements / _FEWEST_WITH_GRAINS) ** 0.7)
     if shock:
         edges = shock.graded_edges(elements)
         uptake = shock.slowed(uptake, edges)
-    system = discretise_line(column, edges, bounded)
+    system = stack([discretise_line(each, edges, bounded) for each in column.by_solute])
     # A jump in the feed is finer than the grid until it has spread over an element, or has left.
     spreading = (column.length / elements) ** 2 / max(2 * column.dispersion, 1e-300)
     rough = min(spreading, 1.5 * column.length / column.velocity), bounded * _ROUGH / elements

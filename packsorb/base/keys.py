@@ -107,6 +107,28 @@ class Word(Rule):
         return _listed(self.words)
 
 
+@dataclass(frozen=True)
+class Several(Rule):
+    """One value, or a list of up to ``most``."""
+
+    item: Rule
+    most: int
+
+    def read(self, value: object, context: Context) -> Any:
+        is_list = isinstance(value, list | tuple) or str(value).lstrip().startswith("[")
+        items = _items(value) if is_list else [value]
+        if not 0 < len(items) <= self.most:
+            raise InputError(f"it has {len(items)} items")
+        found = tuple(self.item.read(item, context) for item in items)
+        return found[0] if len(found) == 1 else found
+
+    def expects(self, context: Context) -> str:
+        return f"{self.item.expects(context)}; or a list of up to {self.most} of those"
+
+    def si_unit(self, context: Context) -> str:
+        return self.item.si_unit(context)
+
+
 class File(Rule):
     """A path, made absolute so that the case means the same from any folder."""
 
@@ -194,6 +216,11 @@ class Roles(Rule):
 def key(rule: Rule, default: object = MISSING, usual: Usual | None = None) -> Any:
     """Declare a dataclass field as a key of the case file. Without a default it is required."""
     return field(default=default, metadata={"rule": rule, "usual": usual})
+
+
+def constant(unit: str = "", default: object = MISSING) -> Any:
+    """Declare a positive constant of your own isotherm or rate law, in an SI unit."""
+    return key(Number(unit), default)
 
 
 def rules_of(section: type) -> dict[str, Rule]:

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 from packsorb.cases.models.registry import model_of
 from packsorb.cases.setup import check_limits
-from packsorb.cases.setup.operation import operation_of, uptake_of
+from packsorb.cases.setup.operation import operation_of
+from packsorb.cases.setup.sorption import binding_of
 from packsorb.cases.transient.result import Result
 from packsorb.report.page import number, percent
-from packsorb.solvers.stepping.operation import Inventory, Operation, concentration_bounds
+from packsorb.solvers.sorption.uptake import Uptake
+from packsorb.solvers.stepping.operation import Inventory, Operation, highest_concentration
 
 
 @dataclass(frozen=True)
@@ -24,9 +26,12 @@ class Check:
 def run_checks(result: Result) -> Iterator[Check]:
     summary, case, line = result.summary, result.case, result.summary["model_1d"]
     flow = summary["inlet_velocity"] / summary["column"]["length"]
-    inventory, uptake = Inventory(line["porosity"], line["bulk_density"], flow), uptake_of(case)
+    inventory, uptake = (
+        Inventory(line["porosity"], line["bulk_density"], flow),
+        Uptake(binding_of(case)),
+    )
     operation = operation_of(case, inventory, uptake)
-    top = concentration_bounds(operation, uptake, inventory)[1] / case.fluid.inlet_concentration
+    top = highest_concentration(operation, uptake, inventory)[0] / case.fluid.inlet_concentration
 
     yield _at_most("mass balance error", summary["mass_balance_error"], check_limits.MASS_BALANCE)
     if (shift := summary.get("mass_imbalance_before_shift")) is not None:
@@ -34,7 +39,7 @@ def run_checks(result: Result) -> Iterator[Check]:
         yield _at_most(name, shift, check_limits.BEFORE_SHIFT)
     yield _first_moment(result, operation)
     lowest, highest = summary["min_concentration"], summary["max_concentration"]
-    margin = check_limits.MAX_OVERSHOOT * (top or 1)
+    margin = check_limits.MAX_OVERSHOOT * (top if 0 < top < float("inf") else 1)
     floor, ceiling = -margin, top + margin
     is_within, smoothed = floor <= lowest and highest <= ceiling, summary.get("smoothed_share")
     yield Check(

@@ -18,6 +18,7 @@ type LinearMap = Callable[[Floats], Floats]
 LARGEST_COARSE_FACTOR = 500_000
 MOST_ITERATIONS = 2000
 _SMALLEST_FOR_MUMPS = 3000
+_BANDED: dict[str, object] = {"pc_type": "lu", "pc_factor_mat_ordering_type": "rcm"}
 # Damped, because the incomplete factors alone could make the cycle indefinite.
 _DEFINITE_CYCLE = {
     "mg_levels_ksp_type": "chebyshev",
@@ -71,6 +72,7 @@ class Inverse:
         coarse: PETSc.Mat | None = None,
         rough: bool = False,
         nested_dissection: bool = False,
+        banded: bool = False,
     ) -> None:
         self._matrix = matrix
         self._solver = PETSc.PC().create(matrix.comm)
@@ -79,6 +81,8 @@ class Inverse:
         matrix.setOption(PETSc.Mat.Option.SPD, definite)
         if coarse is None and rough:
             options = _coarse_options(matrix.size[0], matrix.comm.size, definite)
+        elif banded:
+            options = _BANDED
         elif coarse is None:
             options = _direct_options(matrix.size[0], matrix.comm.size, definite, nested_dissection)
         else:
@@ -259,7 +263,7 @@ def _direct_options(
     rows: int, ranks: int, definite: bool, nested_dissection: bool
 ) -> dict[str, object]:
     if rows < _SMALLEST_FOR_MUMPS and ranks == 1:
-        return {"pc_type": "lu", "pc_factor_mat_ordering_type": "rcm"}
+        return _BANDED
     return {
         "pc_type": "cholesky" if definite else "lu",
         "pc_factor_mat_solver_type": "mumps",

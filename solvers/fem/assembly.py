@@ -74,3 +74,19 @@ def embedding(comm: MPI.Intracomm, weights: Floats) -> list[PETSc.Mat]:
 def selection(comm: MPI.Intracomm, free: np.ndarray) -> PETSc.Mat:
     """The ``embedding`` of a scalar field that is zero wherever it is not ``free``."""
     return embedding(comm, free.astype(float)[:, None, None])[0]
+
+
+def block_diagonal(blocks: list[PETSc.Mat]) -> PETSc.Mat:
+    """Matrices of equal layout, for vectors in which each rank holds its part of each in turn."""
+    starts, count = blocks[0].getOwnershipRangesColumn(), len(blocks)
+    lengths, columns, values = [], [], []
+    for number, block in enumerate(blocks):
+        pointers, own, entries = block.getValuesCSR()
+        rank = np.searchsorted(starts, own, "right") - 1
+        columns.append(own + (count - 1) * starts[rank] + number * np.diff(starts)[rank])
+        lengths.append(np.diff(pointers))
+        values.append(entries)
+    pointers = np.append(0, np.cumsum(lengths)).astype(PETSc.IntType)
+    arrays = pointers, np.concatenate(columns).astype(PETSc.IntType), np.concatenate(values)
+    sizes = [(count * local, None) for local in blocks[0].local_size]
+    return PETSc.Mat().createAIJ(sizes, csr=arrays, comm=blocks[0].comm)

@@ -45,7 +45,11 @@ class Sips(RateLaw, name="sips"):
     orders = ("m", "n")
     shape_keys = ("capacity", "adsorption_rate", "desorption_rate")
 
-    def rate(self, c: Floats, q: Floats, scales: Scales) -> tuple[Floats, Floats, Floats]:
+    def rate(self, c: Floats, q: Floats) -> Floats:
+        gain = self.adsorption_rate * c**self.m * (self.capacity - q) ** self.n
+        return gain - self.desorption_rate * q**self.n
+
+    def with_slopes(self, c: Floats, q: Floats, scales: Scales) -> tuple[Floats, Floats, Floats]:
         """Nothing is clipped: outside 0 ≤ c and 0 ≤ q ≤ q_max, the law is continued."""
         drive, drive_slope = _odd_power(c, self.m, scales.concentration)
         room, room_slope = _odd_power(self.capacity - q, self.n, scales.loading)
@@ -61,13 +65,10 @@ class Sips(RateLaw, name="sips"):
         k_ad, k_de = self.adsorption_rate, self.desorption_rate
         return k_ad * gain - k_de * held, k_ad * by_c, -k_ad * by_q - k_de * held_slope
 
-    def equilibrium(self, concentration: float) -> float:
-        if concentration <= 0:
-            return 0.0
+    def loading(self, c: Floats) -> Floats:
         with np.errstate(divide="ignore", over="ignore"):
             odds = np.log(self.desorption_rate / self.adsorption_rate)
-            odds -= self.m * np.log(concentration)
-            return float(self.capacity / (1 + np.exp(odds / self.n)))
+            return self.capacity / (1 + np.exp((odds - self.m * np.log(c)) / self.n))
 
     def concentration(self, loading: float) -> float:
         with np.errstate(divide="ignore", over="ignore"):

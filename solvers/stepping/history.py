@@ -1,19 +1,20 @@
 """What a run leaves behind of its time steps: a few numbers each, to be read at any time."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 
 from packsorb.base import Floats
-from packsorb.solvers.stepping.layout import StateLayout
+from packsorb.solvers.stepping.layout import Block, StateLayout
 
 _ROW_SPACING = 0.04  # of the range
 
 
 @dataclass
 class History:
-    """A row of values after each step, whose parts are named by ``layout``.
+    """A row of values after each step. ``layout`` names its parts, whose first axis is the solute.
 
     Between steps, values follow the polynomial of the step's own order, so they are as accurate
     as at the steps, and the steps need not land on the times of the output.
@@ -23,9 +24,22 @@ class History:
     times: list[float] = field(default_factory=list)
     orders: list[int] = field(default_factory=list)
     rows: list[Floats] = field(default_factory=list)
-    lowest: float = np.inf  # concentration, at any node and step
-    highest: float = -np.inf
+    lowest: Any = np.inf  # each solute's concentration, at any node of the fluid and any step
+    highest: Any = -np.inf
     settled: bool = False  # whether the column reached equilibrium with its last feed
+
+    def of_solute(self, number: int) -> "History":
+        """The same for one solute, without that axis."""
+        blocks = self.layout.blocks
+        layout = StateLayout(*(Block(block.name, block.shape[1:]) for block in blocks))
+        places = np.arange(self.layout.size, dtype=float)
+        own = layout.pack(**{b.name: self.layout.view(places, b.name)[number] for b in blocks})
+        rows = list(np.array(self.rows)[:, own.astype(int)])
+        extremes: dict[str, Any] = {
+            "lowest": float(self.lowest[number]),
+            "highest": float(self.highest[number]),
+        }
+        return replace(self, layout=layout, rows=rows, **extremes)
 
     def series(self, name: str) -> Floats:
         """A part's values at all the steps."""
@@ -38,7 +52,7 @@ class History:
         """The integral of a rate up to each step; None if an older checkpoint did not record it."""
         if all(block.name != name for block in self.layout.blocks):
             return None
-        return np.cumsum(self.series(name) * np.diff(self.times, prepend=0))
+        return np.cumsum(self.series(name).T * np.diff(self.times, prepend=0), axis=-1).T
 
     def at(self, times: Floats, name: str) -> Floats:
         """A part's values at these times within the run."""
@@ -58,8 +72,12 @@ class History:
 
     def filled_in(self, times: Floats, name: str) -> Floats:
         """The times, and more that follow a part if it covers half its range between any two."""
+        series = self.series(name).reshape(len(self.times), -1)
+        return np.unique(np.concatenate([self._filled_in(times, values) for values in series.T]))
+
+    def _filled_in(self, times: Floats, series: Floats) -> Floats:
         known = np.union1d(self.times, times)
-        values = np.interp(known, self.times, self.series(name))
+        values = np.interp(known, self.times, series)
         values /= np.ptp(values) or 1
         rows = np.searchsorted(known, times)
         highest, lowest = (

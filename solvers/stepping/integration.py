@@ -21,8 +21,9 @@ from packsorb.solvers.stepping.operation import (
     LONGEST_WAIT,
     Inventory,
     Operation,
-    concentration_bounds,
     error_scales,
+    highest_concentration,
+    usual_levels,
 )
 from packsorb.solvers.stepping.sorption_step import SorptionStep
 
@@ -59,38 +60,49 @@ def integrate(
 
     ``rough`` is a time and a tolerance that suffices for so long after each change of feed.
     """
-    comm, layout, inventory = system.comm, system.layout, system.inventory()
-    scales = error_scales(operation, uptake, inventory)
-    bounds = concentration_bounds(operation, uptake, inventory)
-    step = SorptionStep(system, uptake, scales, bounds, tolerance)
-    time_scale = inventory.time_scale(uptake, bounds[1] or scales.concentration)
+    comm, layout, inventory = system.comm, system.layout(uptake), system.inventory()
+    scales, levels = (
+        error_scales(operation, uptake, inventory),
+        usual_levels(operation, uptake, inventory),
+    )
+    highest = highest_concentration(operation, uptake, inventory)
+    step = SorptionStep(system, uptake, scales, levels, highest, tolerance)
+    time_scale = inventory.time_scale(
+        uptake, np.where(levels > 0, levels, scales.concentration[:, 0])
+    )
     first_step = 0.1 * tolerance * time_scale
     # What is finer than any output, just after a change of feed, fades as the front spreads, and
     # the mass is exact anyway. At full tolerance it would take half of all the steps.
     early = min(operation.interval, inventory.volume / inventory.flow_rate / 4)
 
     def measure(state: Floats) -> dict[str, Floats]:
-        """This rank's shares, in mol and mol/s, and those of the probes."""
-        c = layout.view(state, "concentration")
+        """This rank's shares for each solute, in mol and mol/s, and those of the probes."""
+        c, sites = layout.view(state, "concentration"), layout.view(state, "sites")
+        adsorbed, held = (part(sites) @ system.adsorbent for part in (uptake.loading, uptake.held))
         return {
-            "outlet_flux": system.outflow @ c,
-            "dissolved": system.volumes @ c,
-            "adsorbed": system.adsorbent @ layout.view(state, "loading"),
+            "outlet_flux": c @ system.outflow,
+            "dissolved": c @ system.volumes + (held - adsorbed),
+            "adsorbed": adsorbed,
             "left": layout.view(state, "left") / comm.size,
-            "shifted": np.array(step.shifted / comm.size),
-            "diffused": np.array(step.diffused),
-        } | {name: probe(c) for name, probe in probes.items()}
+            "shifted": step.jacobian.shifted / comm.size,
+            "diffused": step.diffused,
+        } | {
+            name: np.array([probe(row) for row in c[:, system.fluid]])
+            for name, probe in probes.items()
+        }
 
     def record(run: IntegrationState, time: float, order: int) -> None:
         state, history = run.stepper.states[0], run.history
-        row, c = history.layout.pack(**measure(state)), layout.view(state, "concentration")
-        extremes = np.array([-c.min(initial=history.lowest), c.max(initial=history.highest)])
+        row = history.layout.pack(**measure(state))
+        c = layout.view(state, "concentration")[:, system.fluid]
+        extremes = np.array([-c.min(axis=1, initial=np.inf), c.max(axis=1, initial=-np.inf)])
         comm.Allreduce(MPI.IN_PLACE, row)
         comm.Allreduce(MPI.IN_PLACE, extremes, MPI.MAX)
         history.times.append(time)
         history.orders.append(order)
         history.rows.append(row)
-        history.lowest, history.highest = -float(extremes[0]), float(extremes[1])
+        history.lowest = np.minimum(history.lowest, -extremes[0])
+        history.highest = np.maximum(history.highest, extremes[1])
         start = operation.feed[run.feed_number][0]
         for due in operation.snapshot_times[
             len(run.snapshots) : bisect(operation.snapshot_times, time)
@@ -98,17 +110,19 @@ def integrate(
             run.snapshots.append(run.stepper.interpolate(due - start, order))
 
     if (run := resume) is None:
-        c, q = operation.initial_concentration, operation.initial_loading
-        first = layout.pack(concentration=c, loading=q, left=0)
+        c, q = operation.initial
+        first = layout.pack(concentration=c[:, None], sites=uptake.start(c, q), left=0)
         rows = StateLayout(*(Block(name, np.shape(part)) for name, part in measure(first).items()))
         run = IntegrationState(Bdf([first], first_step), History(rows), end_time=operation.end_time)
         record(run, 0.0, 0)
-    step.solves, step.factorisations = run.solves, run.factorisations
+    step.jacobian.solves, step.jacobian.factorisations = run.solves, run.factorisations
     history, last_change = run.history, operation.feed[-1][0]
-    latest = _next_output(last_change + LONGEST_WAIT * time_scale, operation.interval)
+    slowest = max(time_scale, operation.time_scale)
+    latest = _next_output(last_change + LONGEST_WAIT * slowest, operation.interval)
     try:
         while history.times[-1] < (end := run.end_time or latest):
-            (start, step.feed), *coming = operation.feed[run.feed_number : run.feed_number + 2]
+            (start, _), *coming = operation.feed[run.feed_number : run.feed_number + 2]
+            step.feed = operation.levels[run.feed_number]
             if coming and history.times[-1] == coming[0][0]:
                 # The solution has a kink here, which no polynomial of the past may cross.
                 run.stepper = Bdf(run.stepper.states[:1], first_step)
@@ -121,7 +135,7 @@ def integrate(
             order = run.stepper.advance(step, step.norm, limit - start)
             reached = run.stepper.times[0]
             record(run, limit if reached == limit - start else start + reached, order)
-            run.solves, run.factorisations = step.solves, step.factorisations
+            run.solves, run.factorisations = step.jacobian.solves, step.jacobian.factorisations
             history.settled = not coming and _is_settled(
                 history, step.feed, uptake, inventory, scales
             )
@@ -134,7 +148,7 @@ def integrate(
                 after_step(run)
     except ComputationError as error:
         raise ComputationError(f"at t = {history.times[-1]:.6g} s, {error}") from error
-    step.destroy()
+    step.jacobian.destroy()
     return run
 
 
@@ -143,13 +157,17 @@ def _next_output(time: float, interval: float) -> float:
 
 
 def _is_settled(
-    history: History, feed: float, uptake: Uptake, inventory: Inventory, scales: Scales
+    history: History, feed: Floats, uptake: Uptake, inventory: Inventory, scales: Scales
 ) -> bool:
-    missing = abs(history.latest("dissolved") - inventory.volume * feed)
-    if feed > 0 or uptake.is_reversible:  # what is bound for good stays
-        missing += abs(history.latest("adsorbed") - inventory.adsorbent * uptake.equilibrium(feed))
-    return bool(
-        missing < _HOLDUP_SETTLED * inventory.holdup(scales.concentration, scales.loading)
-        and abs(history.latest("outlet_flux") / inventory.flow_rate - feed)
-        < _OUTLET_SETTLED * scales.concentration
-    )
+    concentration, loading = scales.concentration[:, 0], scales.loading[:, 0]
+    outlet = history.latest("outlet_flux") / inventory.flow_rate
+    if np.any(abs(outlet - feed) >= _OUTLET_SETTLED * concentration):
+        return False
+    volume = inventory.with_pores(uptake.pore_volume).volume
+    missing = abs(history.latest("dissolved") - volume * feed)
+    unsettled = history.latest("adsorbed") - inventory.adsorbent * uptake.binding.equilibrium(feed)
+    missing += abs(unsettled) * ((feed > 0) | uptake.binding.is_reversible)  # or it stays for good
+    if uptake.binding.competes:  # a weak solute keeps far less than it would alone
+        kept = uptake.binding.equilibrium(feed) + uptake.pore_volume * feed
+        loading = np.where(feed > 0, kept, loading)
+    return bool(np.all(missing < _HOLDUP_SETTLED * inventory.holdup(concentration, loading)))

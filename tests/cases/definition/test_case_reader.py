@@ -25,7 +25,7 @@ KEYS = sorted(
         f"{section}.{name}"
         for kind in PACKINGS
         for section, section_type in section_types(
-            {"packing.kind": kind, "adsorbent.rate_law": "sips"}
+            {"packing.kind": kind, "adsorbent.uptake": "surface", "adsorbent.rate_law": "sips"}
         ).items()
         for name in rules_of(section_type)
     }

@@ -12,8 +12,9 @@ from scipy.integrate import simpson
 import packsorb
 from packsorb.homogenization.columns.column_1d import Column1D
 from packsorb.homogenization.columns.solving_1d import solve_1d, solve_on_grid
+from packsorb.solvers.sorption.binding import Kinetics
 from packsorb.solvers.sorption.sips import Sips
-from packsorb.solvers.sorption.surface import SurfaceUptake
+from packsorb.solvers.sorption.uptake import Uptake
 from packsorb.solvers.stepping.operation import Operation, round_down
 
 VALUES = tomllib.loads((Path(__file__).parents[2] / "data/independent-values.toml").read_text())
@@ -32,8 +33,13 @@ def test_it_agrees_with_collocation(row):
 
 def test_a_linear_isotherm_gives_the_exact_variance():
     """σ² = (t₀(1 + K))² (2/Pe − 2(1 − e^−Pe)/Pe²) + 2 t₀ K/k_de, with t₀ = L/u."""
-    column, uptake = Column1D(1.0, 1.0, 0.5, 0.5, 1.0, 0.05), SurfaceUptake(Sips(1e8, 6e-8, 2.0))
-    history = solve_1d(column, uptake, Operation(((0, 1.0),), 0.1, 60.0), tolerance=1e-6).history
+    column, uptake = (
+        Column1D(1.0, 1.0, 0.5, 0.5, 1.0, 0.05),
+        Uptake(Kinetics([Sips(1e8, 6e-8, 2.0)])),
+    )
+    history = solve_1d(
+        column, uptake, Operation(((0, 1.0),), 0.1, 60.0), tolerance=1e-6
+    ).history.of_solute(0)
     times = np.linspace(0, 60, 3001)
     missing = 1 - history.at(times, "outlet_flux") / 0.5
     mean = simpson(missing, x=times)
@@ -43,8 +49,11 @@ def test_a_linear_isotherm_gives_the_exact_variance():
 
 
 def test_irreversible_adsorption_gives_bohart_and_adams():
-    column, uptake = Column1D(1.0, 1.0, 0.5, 50.0, 1.0, 0.0), SurfaceUptake(Sips(1.0, 0.08, 0.0))
-    history = solve_1d(column, uptake, Operation(((0, 1.0),), 10.0, 250.0)).history
+    column, uptake = (
+        Column1D(1.0, 1.0, 0.5, 50.0, 1.0, 0.0),
+        Uptake(Kinetics([Sips(1.0, 0.08, 0.0)])),
+    )
+    history = solve_1d(column, uptake, Operation(((0, 1.0),), 10.0, 250.0)).history.of_solute(0)
     times = np.arange(10, 251, 10.0)
     growth = np.exp(0.08 * (times - 1))
     assert history.at(times, "outlet_flux") / 0.5 == pytest.approx(
@@ -55,7 +64,7 @@ def test_irreversible_adsorption_gives_bohart_and_adams():
 def test_the_error_in_time_follows_the_tolerance():
     problem = (
         Column1D(1, 1, 0.5, 20, 1, 0.1),
-        SurfaceUptake(Sips(1, 1, 1)),
+        Uptake(Kinetics([Sips(1, 1, 1)])),
         Operation(((0, 1.0),), 1.0, 60.0),
     )
     times = np.arange(61.0)
@@ -74,7 +83,7 @@ def test_newton_does_not_cycle_at_a_square_root():
     assert (
         len(
             solve_on_grid(
-                column, SurfaceUptake(Sips(4.975, 4.72e-4, 4.31e-2, 0.5)), operation, 8, 1e-4
+                column, Uptake(Kinetics([Sips(4.975, 4.72e-4, 4.31e-2, 0.5)])), operation, 8, 1e-4
             ).times
         )
         < 600
@@ -86,10 +95,10 @@ def test_newton_does_not_cycle_at_a_square_root():
 def test_any_orders_fill_the_column_exactly(m, n, affinity, dispersion):
     column, uptake = (
         Column1D(1, 1, 0.4, 10, 1, 10**dispersion),
-        SurfaceUptake(Sips(1, 1, 10**-affinity, m, n)),
+        Uptake(Kinetics([Sips(1, 1, 10**-affinity, m, n)])),
     )
-    history = solve_on_grid(column, uptake, Operation(((0, 2.0),), 1.0), 32, 1e-4)
-    held = column.inventory.holdup(2, uptake.equilibrium(2))
+    history = solve_on_grid(column, uptake, Operation(((0, 2.0),), 1.0), 32, 1e-4).of_solute(0)
+    held = column.inventory.holdup(2, uptake.binding.equilibrium([2])[0])
     assert history.settled
     assert 0.8 * history.times[-1] - history.latest("left") == pytest.approx(held, rel=3e-4)
 
@@ -102,8 +111,10 @@ def test_a_purge_returns_all_that_was_loaded():
 
 
 def test_a_column_that_starts_in_equilibrium_stays_there():
-    column, uptake = Column1D(1, 1, 0.5, 20, 1, 0.1), SurfaceUptake(Sips(1, 1, 1))
-    history = solve_1d(column, uptake, Operation(((0, 1.0),), 1.0, 50.0, 1.0, 0.5)).history
+    column, uptake = Column1D(1, 1, 0.5, 20, 1, 0.1), Uptake(Kinetics([Sips(1, 1, 1)]))
+    history = solve_1d(
+        column, uptake, Operation(((0, 1.0),), 1.0, 50.0, 1.0, 0.5)
+    ).history.of_solute(0)
     assert history.at(np.arange(50.0), "adsorbed") == pytest.approx(10, rel=1e-9)
 
 

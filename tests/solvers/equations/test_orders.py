@@ -21,9 +21,10 @@ from packsorb.solvers.algebra.linear import product
 from packsorb.solvers.equations import stokes, transport
 from packsorb.solvers.fem.assembly import integral, vector
 from packsorb.solvers.fem.domain import as_function, distribute
+from packsorb.solvers.sorption.binding import Kinetics
 from packsorb.solvers.sorption.law import Scales
 from packsorb.solvers.sorption.sips import Sips
-from packsorb.solvers.sorption.surface import SurfaceUptake
+from packsorb.solvers.sorption.uptake import Uptake
 from packsorb.solvers.stepping.bdf import derivative_weights
 from packsorb.solvers.stepping.sorption_step import SorptionStep
 
@@ -92,9 +93,16 @@ def pore_system(domain):
     return space, sites, replace(system, artificial_diffusion=None)
 
 
+def unit_step(system, uptake, tolerance):
+    ones = np.ones(system.solutes)
+    step = SorptionStep(system, uptake, Scales(*2 * [ones[:, None]]), ones, 9 * ones, tolerance)
+    step.feed = ones
+    return step
+
+
 def coupled_errors(domain):
     """One implicit step, whose sources and past are made to give c and q."""
-    uptake, alpha = SurfaceUptake(Sips(3.0, 0.8, 0.5, m=0.5, n=1.5)), 2.0
+    uptake, alpha = Uptake(Kinetics([Sips(3.0, 0.8, 0.5, m=0.5, n=1.5)])), 2.0
 
     def exact(x, y, z, library):
         c = 1.5 + library.sin(1.3 * x) * library.cos(y**2 + z**2)
@@ -114,11 +122,12 @@ def coupled_errors(domain):
     system.inflow[:] = domain.copies * sum(map(vector, sources))
     places = positions(domain.shapes, sites.cells, sites.points).reshape(-1, 3)
     _, q, q_rate = exact(*places.T, np)
-    step = SorptionStep(system, uptake, Scales(1, 1), (0, 3), 1e-9)
-    step.feed = 1
-    base = step.layout.pack(concentration=0, loading=q - q_rate / alpha, left=0)
+    step = unit_step(system, uptake, 1e-9)
+    base = step.layout.pack(concentration=0, sites=q - q_rate / alpha, left=0)
     found = step(alpha, base, np.ones(len(base)))
-    found_c, found_q = (step.layout.view(found, name) for name in ("concentration", "loading"))
+    found_c, found_q = (
+        step.layout.view(found, name).ravel() for name in ("concentration", "sites")
+    )
     miss = as_function(space, found_c) - c
     q_error = math.sqrt(np.average((found_q - q) ** 2, weights=system.adsorbent))
     return norm(domain, miss), norm(domain, ufl.grad(miss)), q_error
@@ -135,8 +144,7 @@ def test_bulk_and_surface_converge_at_the_orders_of_p2():
 def test_uneven_time_steps_converge_at_their_order(order):
     """q = 1 + sin(t)/2 and the c that drives it are uniform, so all error is that of time."""
     _, _, system = pore_system(domain_at(1.0))
-    step = SorptionStep(system, SurfaceUptake(Sips(3.0, 1.0, 2.0)), Scales(1, 1), (0, 9), 1e-12)
-    step.feed = 1
+    step = unit_step(system, Uptake(Kinetics([Sips(3.0, 1.0, 2.0)])), 1e-12)
     carried = product(system.transport)(np.ones(len(system.volumes)))
     stored = product(system.storage)(np.ones(len(system.volumes)))
     uptake = product(system.spreading)(system.adsorbent)

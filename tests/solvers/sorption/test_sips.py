@@ -5,9 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from packsorb.solvers.sorption.binding import Kinetics
 from packsorb.solvers.sorption.law import RateLaw, Scales
+from packsorb.solvers.sorption.local_step import settle
 from packsorb.solvers.sorption.sips import Sips
-from packsorb.solvers.sorption.surface import SurfaceUptake
 
 ORDERS = st.one_of(st.just(1.0), st.floats(0.2, 3))
 RATES = st.floats(-4, 3).map(lambda power: 10**power)
@@ -22,14 +23,14 @@ def test_the_rate_is_sips_and_the_slopes_are_its_own(law, c, q):
         return law.adsorption_rate * c**law.m * (2 - q) ** law.n - law.desorption_rate * q**law.n
 
     size = (law.adsorption_rate + law.desorption_rate) * 1e-6
-    found = np.ravel(law.rate(np.array([c]), np.array([q]), SCALES))
+    found = np.ravel(law.with_slopes(np.array([c]), np.array([q]), SCALES))
     expected = formula(c, q), formula(c + 1e-20j, q).imag * 1e20, formula(c, q + 1e-20j).imag * 1e20
     assert found == pytest.approx(expected, rel=1e-6, abs=size)
 
 
 @given(LAWS)
 def test_the_rate_rises_with_c_and_falls_with_q_everywhere(law):
-    rate, by_c, by_q = law.rate(C, Q, SCALES)
+    rate, by_c, by_q = law.with_slopes(C, Q, SCALES)
     assert np.all(np.isfinite([rate, by_c, by_q]))
     assert by_c.min() >= 0 >= by_q.max()
 
@@ -41,11 +42,13 @@ def test_the_papers_equilibrium_loading():
 @given(LAWS, RATES, RATES, st.sampled_from([0, 0.3]))
 def test_the_implicit_step_is_solved_from_any_guess(law, alpha, exchange, film):
     base = Q[::-1]
-    found, _, slope = SurfaceUptake(law, film).linearise(C, Q, base, alpha, exchange, SCALES, 1e-10)
+    origin, scales = C + exchange * Q + film * alpha * base, Scales(*np.ones((2, 1, 1)))
+    rows = origin[None], Q[None], base[None]
+    (found,), slope = settle(Kinetics([law]), *rows, alpha, exchange, film * alpha, scales, 1e-10)
 
     def excess(q):
         surface = C - exchange * (q - Q) - film * alpha * (q - base)
-        return alpha * (q - base) - law.rate(surface, q, SCALES)[0]
+        return alpha * (q - base) - law.with_slopes(surface, q, SCALES)[0]
 
     assert np.all(excess(found - 1e-9) < 0) and np.all(excess(found + 1e-9) > 0)
     assert slope.min() >= 0

@@ -1,0 +1,86 @@
+"""The keys of [adsorbent]: its own, those of the chosen uptake, and those of the chosen law."""
+
+from dataclasses import dataclass, field, fields, make_dataclass
+from functools import cache
+from typing import Any, ClassVar, Literal
+
+from packsorb.base.keys import Number, Word, key
+from packsorb.solvers.sorption import isotherms  # noqa: F401  (they enter themselves)
+from packsorb.solvers.sorption.law import ISOTHERMS, RATE_LAWS, Isotherm
+
+_PORE_FRACTION = Number("", 0, 0.999)
+_DIFFUSIVITY, _USUAL_DIFFUSIVITY = Number("m^2/s", 0), (0, 1e-3, "cm^2/s")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Surface:
+    """The grains bind on their outer surface."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Porous:
+    porosity: float = key(_PORE_FRACTION)
+    pore_diffusivity: float | None = key(_DIFFUSIVITY, None, _USUAL_DIFFUSIVITY)
+    tortuosity: float | None = key(Number("", 0.01, 1e9), None)
+    surface_diffusivity: float = key(_DIFFUSIVITY, 0.0, _USUAL_DIFFUSIVITY)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _LinearDrivingForce:
+    porosity: float = key(_PORE_FRACTION, 0.0)
+    transfer_rate: float = key(Number("1/s"))
+
+
+UPTAKES = {"surface": _Surface, "porous": _Porous, "linear-driving-force": _LinearDrivingForce}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Adsorbent:
+    """A case has a subclass, to which its ``uptake`` and its law add their keys.
+
+    Exactly one of a grain's ``density``, the ``bulk_density`` and the ``mass`` is set, and exactly
+    one of ``isotherm`` and ``rate_law``.
+    """
+
+    uptake: ClassVar[str]
+    isotherm: ClassVar[str | None]
+    rate_law: ClassVar[str | None]
+    density: float | None = key(Number("kg/m^3"), None, (30, 2.3e4, "g/cm^3"))
+    bulk_density: float | None = key(Number("kg/m^3"), None, (15, 1.5e4, "g/cm^3"))
+    mass: float | None = key(Number("kg"), None)
+    competition: Literal["langmuir", "iast", "none"] | None = key(
+        Word(("langmuir", "iast", "none")), None
+    )
+
+    @property
+    def law(self) -> Isotherm:
+        law = law_type(self.isotherm, self.rate_law)
+        return law(**{item.name: getattr(self, item.name) for item in fields(law)})
+
+    def get(self, name: str) -> Any:
+        """A key that only some uptakes or laws have, or None."""
+        return getattr(self, name, None)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, ((self.uptake, self.isotherm, self.rate_law), vars(self))
+
+
+def law_type(isotherm: str | None, rate_law: str | None) -> type[Isotherm]:
+    return ISOTHERMS[isotherm] if isotherm else RATE_LAWS[str(rate_law)]
+
+
+def adsorbent_type(uptake: Any, isotherm: str | None, rate_law: str | None) -> type:
+    return _composed(uptake, isotherm, rate_law, law_type(isotherm, rate_law))
+
+
+@cache
+def _composed(uptake: str, isotherm: str | None, rate_law: str | None, law: type) -> type:
+    declared = *fields(UPTAKES[uptake]), *fields(law)
+    keys = [(k.name, k.type, field(default=k.default, metadata=k.metadata)) for k in declared]
+    chosen = {"uptake": uptake, "isotherm": isotherm, "rate_law": rate_law}
+    options: dict[str, Any] = {"namespace": chosen, "frozen": True, "kw_only": True}
+    return make_dataclass("Adsorbent", keys, bases=(Adsorbent,), **options)
+
+
+def _unpickled(chosen: tuple[str, str | None, str | None], values: dict[str, Any]) -> Adsorbent:
+    return adsorbent_type(*chosen)(**values)

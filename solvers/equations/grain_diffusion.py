@@ -1,0 +1,205 @@
+"""Diffusion inside resolved grains.
+
+ε_p ∂c_p/∂t + ρ_a ∂q/∂t = ∇·(ε_p D_p ∇c_p + ρ_a D_s ∇q)     in a grain
+c_p = c, and the flux is continuous                           on its surface
+
+A grain's nodes join the fluid's in one system, and are the sites of q. On its surface it has a node
+at each vertex of the mesh, whose value is the mean of c weighted by that vertex's hat function.
+"""
+
+from dataclasses import dataclass, replace
+
+from petsc4py import PETSc
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from scipy import sparse
+
+from packsorb.base import Floats, Integers
+from packsorb.geometry.meshes.mesh import Boundary
+from packsorb.solvers.algebra.linear import product
+from packsorb.solvers.equations.transport import Sites
+from packsorb.solvers.fem.assembly import interpolation, matrix, selection, sparse_matrix
+from packsorb.solvers.fem.domain import Domain
+from packsorb.solvers.sorption.porous import PROFILE_EMPHASIS
+from packsorb.solvers.sorption.radial import RadialGrid
+from packsorb.solvers.stepping.discretisation import Discretisation
+
+# Errors in the profile inside a grain smooth out, and its mean shows in the fluid's c as well.
+_SITE_EMPHASIS = 0.1
+
+
+class GrainSurface:
+    """The vertices on the grains that this rank owns, with the mass behind each.
+
+    ``from_fluid`` takes c to its values there, and ``to_sites`` takes those to the ``sites``.
+    """
+
+    def __init__(self, domain: Domain, space: fem.FunctionSpace, sites: Sites) -> None:
+        self.domain, self.linear, self.sites = domain, domain.space(1), sites
+        self.is_on = domain.nodes_on(self.linear, Boundary.GRAIN)
+        self.vertices = selection(domain.comm, self.is_on)
+        self.keys = domain.node_keys(self.linear)[self.is_on]
+        self.to_sites = sites.sampling(self.linear).matMult(self.vertices)
+        self._gather = product(self.to_sites, True)
+        self.masses = self._gather(sites.adsorbent.ravel())
+        weighted = _scaled(sites.sampling(space), sites.adsorbent.ravel())
+        self.from_fluid = _scaled(self.to_sites.transposeMatMult(weighted), 1 / self.masses)
+        self.from_vertices = self.from_fluid.matMult(interpolation(self.linear, space))
+
+    def of_grains(self, values: Floats) -> Floats:
+        """For each vertex, the value of its grain."""
+        cell, face = self.domain.faces(Boundary.GRAIN)
+        own = values[self.domain.tags[cell, face] - Boundary.GRAIN, None]
+        return self._gather((self.sites.adsorbent * own).ravel()) / self.masses
+
+
+@dataclass(frozen=True, eq=False)
+class Interior:
+    """This rank's nodes of the grains. Those that are ``on_surface`` are the surface's vertices.
+
+    ``stiffness`` is ∫ ρ_a ∇u·∇v, and ``masses`` is ∫ ρ_a v, both for the whole column. ``keys``
+    name the nodes on any number of ranks. For multigrid, a smooth field is ``depth`` times a value
+    of its own at the vertex ``below``, plus the rest times the surface's value there.
+    """
+
+    surface: GrainSurface
+    masses: Floats
+    stiffness: PETSc.Mat
+    on_surface: np.ndarray
+    keys: Integers
+    below: Integers
+    depth: Floats
+
+
+def sphere_interior(
+    surface: GrainSurface, radii: Floats, density: float, grid: RadialGrid
+) -> Interior:
+    """A radial line under each vertex of the spheres, whose ``radii`` are those before shrinking.
+
+    With ξ = r/R, and ∇ₛ the gradient along the unit sphere:
+
+    ∫ ρ_a ∇u·∇v = ρ_a R ∫∫ (ξ² ∂u/∂ξ ∂v/∂ξ + ∇ₛu·∇ₛv) dξ dΩ
+    """
+    domain, count, nodes = surface.domain, len(surface.masses), len(grid.radii)
+    u, v = ufl.TrialFunction(surface.linear), ufl.TestFunction(surface.linear)
+    n = ufl.FacetNormal(domain.mesh)
+    along = ufl.dot(ufl.grad(u), ufl.grad(v)) - ufl.dot(ufl.grad(u), n) * ufl.dot(ufl.grad(v), n)
+    beltrami = matrix(along * domain.ds(4, Boundary.GRAIN)).ptap(surface.vertices)  # at any radius
+
+    radius, first = surface.of_grains(radii), beltrami.owner_range[0]
+    shape = count, beltrami.size[1]
+    lateral = sparse.csr_array(beltrami.getValuesCSR()[::-1], shape=shape)
+    lateral = sparse.diags_array(density * radius * domain.copies) @ lateral
+    # The outermost shell's share goes to the next, which keeps the fluid's matrix sparse.
+    shells = grid.weights / (3 * grid.radii**2)
+    shells = np.concatenate([shells[:-2], [shells[-2:].sum(), 0]])
+    lines = sparse.coo_array(
+        (surface.masses / radius**2, (np.arange(count), first + np.arange(count))), shape
+    )
+    whole = sparse.coo_array(
+        sparse.kron(lines, sparse.coo_array(grid.stiffness))
+        + sparse.kron(lateral, sparse.diags_array(shells))
+    )
+    size = count * nodes
+    levels = np.arange(1, nodes + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    return Interior(
+        surface,
+        masses=np.outer(surface.masses, grid.weights).ravel(),
+        stiffness=sparse_matrix(domain.comm, whole.row, whole.col, whole.data, (size, size)),
+        on_surface=np.tile(np.arange(nodes) == nodes - 1, count),
+        keys=(surface.keys[:, None] + levels).ravel(),
+        below=np.repeat(np.arange(count), nodes),
+        depth=np.tile(1 - grid.radii**2, count),
+    )
+
+
+def with_interior(
+    fluid: Discretisation,
+    grains: Interior,
+    pores: float,
+    pore_diffusivity: float,
+    surface_diffusivity: float,
+) -> Discretisation:
+    """The system for the fluid and the grains, in place of ``fluid``. ``pores`` is ε_p/ρ_a.
+
+    ∫_grains v (ε_p ∂c_p/∂t + ρ_a ∂q/∂t) + ∫_grains (ε_p D_p ∇c_p + ρ_a D_s ∇q)·∇v
+    """
+    comm, inside, masses = fluid.comm, ~grains.on_surface, grains.masses
+    is_fluid = np.arange(len(fluid.volumes) + inside.sum()) < len(fluid.volumes)
+    of_fluid, of_inside = (_transposed(selection(comm, mask)) for mask in (is_fluid, ~is_fluid))
+    sampling = selection(comm, grains.on_surface).matMult(
+        grains.surface.from_fluid.matMult(of_fluid)
+    )
+    sampling.axpy(1, selection(comm, inside).matMult(of_inside))
+    spreading = _transposed(sampling)
+
+    def widened(
+        part: PETSc.Mat, of_grains: PETSc.Mat | None = None, factor: float = 0
+    ) -> PETSc.Mat:
+        whole = of_fluid.transposeMatMult(part.matMult(of_fluid)).copy()
+        part.destroy()
+        if of_grains is not None:
+            whole.axpy(factor or 1e-200, spreading.matMult(of_grains))  # the pattern must be there
+        return whole
+
+    migration = spreading.matMult(grains.stiffness).copy()
+    migration.scale(surface_diffusivity)
+    own = grains.stiffness.getDiagonal().array.copy()
+    pad, diffusion = (0, int(inside.sum())), fluid.artificial_diffusion
+
+    def exchange(alpha: float) -> Floats:
+        """As if a node's neighbours stood still."""
+        support = pores * (alpha * masses + pore_diffusivity * own)
+        return (alpha * masses + surface_diffusivity * own) / np.maximum(support, 1e-300)
+
+    return replace(
+        fluid,
+        storage=widened(fluid.storage, _scaled(sampling.copy(), masses), pores),
+        transport=widened(
+            fluid.transport, grains.stiffness.matMult(sampling), pores * pore_diffusivity
+        ),
+        sampling=sampling,
+        spreading=spreading,
+        migration=migration if surface_diffusivity else None,
+        adsorbent=masses,
+        inflow=np.pad(fluid.inflow, pad),
+        outflow=np.pad(fluid.outflow, pad),
+        volumes=np.pad(fluid.volumes, pad) + pores * product(spreading)(masses),
+        artificial_diffusion=diffusion and (lambda: widened(diffusion())),
+        coarse=fluid.coarse and _coarse_space(fluid.coarse, grains, of_fluid, of_inside),
+        node_emphasis=np.where(is_fluid, 1, PROFILE_EMPHASIS**2),
+        site_emphasis=_SITE_EMPHASIS,
+        interior=pad[1],
+        exchange=exchange,
+    )
+
+
+def _coarse_space(
+    linear: PETSc.Mat, grains: Interior, of_fluid: PETSc.Mat, of_inside: PETSc.Mat
+) -> PETSc.Mat:
+    """The fluid's linear elements, and one more unknown under each vertex of the surface."""
+    surface, inside = grains.surface, ~grains.on_surface
+    comm, count = surface.domain.comm, len(surface.masses)
+    is_vertex = np.arange(linear.local_size[1] + count) < linear.local_size[1]
+    of_vertices, of_own = (_transposed(selection(comm, mask)) for mask in (is_vertex, ~is_vertex))
+    rows, below = np.arange(inside.sum()), (comm.exscan(count) or 0) + grains.below[inside]
+    deep, shallow = (
+        sparse_matrix(comm, rows, below, share, (len(rows), count))
+        for share in (grains.depth[inside], 1 - grains.depth[inside])
+    )
+    interior = deep.matMult(of_own).copy()
+    interior.axpy(1, shallow.matMult(surface.from_vertices).matMult(of_vertices))
+    whole = of_fluid.transposeMatMult(linear.matMult(of_vertices)).copy()
+    whole.axpy(1, of_inside.transposeMatMult(interior))
+    return whole
+
+
+def _scaled(rows: PETSc.Mat, factors: Floats) -> PETSc.Mat:
+    rows.diagonalScale(L=PETSc.Vec().createWithArray(factors, comm=rows.comm))
+    return rows
+
+
+def _transposed(original: PETSc.Mat) -> PETSc.Mat:
+    return original.transpose(PETSc.Mat())

@@ -1,0 +1,85 @@
+"""Solve a ``Binding``'s implicit step at many points at once.
+
+At each point the step is a rising curve q(c). Newton's method would go to it at fixed c, and then
+cycle wherever it is steep. This goes to it as mass would, with c falling as q gains.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from packsorb.base import Floats
+from packsorb.solvers.sorption.binding import Binding
+from packsorb.solvers.sorption.law import Scales
+
+_ITERATIONS = 200
+_UNDAMPED = 30
+
+
+def settle(
+    binding: Binding,
+    origin: Floats,
+    q: Floats,
+    base: Floats,
+    alpha: Any,
+    exchange: Any,
+    film: Any,
+    scales: Scales,
+    tolerance: Any,
+) -> tuple[Floats, Floats] | None:
+    """The q at which c = origin − (exchange + film) q is on the curve, or None if that fails.
+
+    With it comes the slope (solutes, solutes, points) of q against c + film q.
+    """
+    found, slope = np.empty_like(q), np.zeros((len(q), *q.shape))
+    points: Any = slice(None)
+    low: Any = -np.inf
+    high: Any = np.inf
+    drop = exchange + film
+    for iteration in range(_ITERATIONS):
+        excess, by_q, by_c = binding.balance(origin - drop * q, q, base, alpha, scales)
+        if binding.competes:
+            step = solve_each(by_q + by_c * drop, excess[:, None])[:, 0]
+            slope[..., points] = solve_each(by_q + by_c * film, by_c)
+        else:
+            step = excess / (by_q + by_c * drop)
+            np.einsum("iip->ip", slope)[:, points] = by_c / (by_q + by_c * film)
+        found[:, points] = newton = q - step
+        unsettled = ~(abs(excess) <= tolerance)
+        if iteration:  # on a steep curve, rounding keeps the excess from falling further
+            noise = 1e-15 * (abs(q) + scales.concentration / drop)
+            unsettled &= ~(abs(step) <= np.maximum(noise, 1e-6 * tolerance))
+        if not (left := unsettled.any(axis=0)).any():
+            return found, slope
+        if not np.isfinite(step).all():
+            return None
+        if binding.competes:
+            q = newton if iteration < _UNDAMPED else q - step / 2
+        else:
+            low = np.maximum(low, np.minimum(q, q - excess))
+            high = np.minimum(high, np.maximum(q, q - excess))
+            trusted = (low <= newton) & (newton <= high) & (iteration < 4 or iteration % 2 == 1)
+            q = np.where(trusted | ~unsettled, newton, (low + high) / 2)
+        left = np.flatnonzero(left)
+        count, points = q.shape[1], left if iteration == 0 else points[left]
+        origin, q, base, alpha, drop, film, tolerance, low, high = (
+            np.take(values, left, -1) if getattr(values, "shape", ())[-1:] == (count,) else values
+            for values in (origin, q, base, alpha, drop, film, tolerance, low, high)
+        )
+    return None
+
+
+def times(slope: Floats, change: Floats) -> Floats:
+    """A matrix (solutes, solutes, …) times a vector (solutes, …), at each point."""
+    return slope[0] * change if len(slope) == 1 else np.einsum("ij...,j...->i...", slope, change)
+
+
+def solve_each(matrix: Floats, right: Floats) -> Floats:
+    """matrix⁻¹ right at each point, by elimination. Its principal minors are positive."""
+    size = len(matrix)
+    rows = np.concatenate([np.broadcast_to(matrix, (size, size, right.shape[-1])), right], axis=1)
+    for i in range(size):
+        pivot = rows[i] / rows[i, i]
+        rows -= rows[:, i, None] * pivot
+        rows[i] = pivot
+    return rows[:, size:]

@@ -1,0 +1,183 @@
+"""The linear system of a Newton iteration: α M + A + (α S W + B) (∂q/∂c) P."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+from petsc4py import PETSc
+
+import numpy as np
+
+from packsorb.base import Floats
+from packsorb.solvers.algebra.linear import Inverse, LinearMap, normalise, product, weighted_gmres
+from packsorb.solvers.sorption.local_step import times
+from packsorb.solvers.stepping.discretisation import Discretisation
+
+_GMRES_ITERATIONS = 25
+_SAME, _SUBSET = PETSc.Mat.Structure.SAME, PETSc.Mat.Structure.SUBSET
+
+
+class Jacobian:
+    """Its maps take and give arrays with a row for each solute.
+
+    It changes with every step, but its factors keep serving as a preconditioner until the
+    iterations that they waste outweigh a new factorisation.
+    """
+
+    def __init__(self, system: Discretisation) -> None:
+        self.system, self._comm = system, system.comm
+        self.sum = self._comm.allreduce if self._comm.size > 1 else lambda value: value
+        self.solves = self.factorisations = 0
+        self.storage, self.transport = self._map(system.storage), self._map(system.transport)
+        self.sample, self._spread = self._map(system.sampling), self._map(system.spreading)
+        self._migrate = None if system.migration is None else self._map(system.migration)
+        self.volume, self.flow = (self.sum(part.sum()) for part in (system.volumes, system.outflow))
+        self.shifted = np.zeros(system.solutes)  # what the last uniform shift made up for, in mol/s
+        self._inverse: Inverse | None = None
+        self._parts: dict[str, PETSc.Mat] = {}
+        self._factored_alpha, self._wasted, self._expected = math.nan, 0.0, 1
+        self._unit = 1.0  # of the factorised matrix
+        # A factorisation costs about this many solves.
+        is_small = system.storage.size[0] < 1500 or system.is_banded
+        self._patience = 0 if is_small else 12 if system.coarse else 25
+
+    def uptake(self, gain: Floats, loading: Floats) -> Floats:
+        """S W ``gain`` + B ``loading``."""
+        taken = self._spread(self.system.adsorbent * gain)
+        return taken + self._migrate(loading) if self._migrate else taken
+
+    @cached_property
+    def diffusion(self) -> tuple[PETSc.Mat, LinearMap]:
+        assert self.system.artificial_diffusion
+        laplacian = self.system.artificial_diffusion()
+        return laplacian, self._map(laplacian)
+
+    def solve(
+        self,
+        alpha: float,
+        slope: Floats,
+        violations: Floats | None,
+        residual: Floats,
+        weights: tuple[Floats, Floats],
+        largest: Floats,
+    ) -> Floats | None:
+        """The change in c, or None. ``violations`` is the strength of the artificial diffusion.
+
+        Its error has a sum of squares below 1 under the ``weights`` of c and of q, and is nowhere
+        above ``largest``.
+        """
+        system, shape, scale = self.system, residual.shape, largest / largest[0]
+
+        def apply(flat: Floats) -> Floats:
+            x = scale * flat.reshape(shape)
+            gain = times(slope, self.sample(x))
+            y = alpha * self.storage(x) + self.transport(x) + self.uptake(alpha * gain, gain)
+            return (y if violations is None else y + self.diffusion[1](violations * x)).ravel()
+
+        def precondition(flat: Floats) -> Floats:
+            assert self._inverse is not None
+            return (self._inverse(flat / self._unit).reshape(shape) / scale).ravel()
+
+        fresh = self._wasted >= self._patience or not 0.05 < alpha / self._factored_alpha < 20
+        while True:
+            if fresh:
+                self._factorise(alpha, slope, violations)
+            if fresh and not system.coarse:
+                self.solves, self.shifted = self.solves + 1, 0 * self.shifted
+                return scale * precondition(residual.ravel()).reshape(shape)
+            # An error in c is one in q too, and a large one where the isotherm is steep.
+            steep = np.sum(weights[1][:, None] * np.minimum(abs(slope), 1e150) ** 2, axis=0)
+            both = (scale**2 * (weights[0] + abs(self._spread(steep)))).ravel()
+            most = _GMRES_ITERATIONS * (3 if fresh else 1)
+            flat, iterations = weighted_gmres(
+                apply, precondition, residual.ravel(), both, largest.item(0), self._comm, most
+            )
+            self.solves += iterations + 1
+            if fresh:
+                self._expected = iterations
+            self._wasted += max(iterations - self._expected, 0)
+            if flat is not None:
+                break
+            if fresh:
+                return None
+            fresh = True
+        # A uniform shift makes the residual sum to zero, so the balance of mass is exact.
+        change, sink = scale * flat.reshape(shape), alpha * slope * system.adsorbent
+        missing = residual.sum(axis=1) - times(sink, self.sample(change)).sum(axis=1)
+        self.shifted = self.sum(missing - change @ (alpha * system.volumes + system.outflow))
+        room = (alpha * self.volume + self.flow) * np.eye(shape[0]) + self.sum(sink.sum(axis=2))
+        return change + np.linalg.solve(room, self.shifted)[:, None]
+
+    def destroy(self) -> None:
+        for part in (self._inverse, *self._parts.values()):
+            if part is not None:
+                part.destroy()
+
+    def _map(self, matrix: PETSc.Mat) -> LinearMap:
+        apply, shape = (
+            product(matrix),
+            (self.system.solutes, matrix.local_size[0] // self.system.solutes),
+        )
+        return lambda values: apply(values.ravel()).reshape(shape)
+
+    def _factorise(self, alpha: float, slope: Floats, violations: Floats | None) -> None:
+        system = self.system
+        terms = [self._product("sorbed", system.spreading, alpha * slope * system.adsorbent)]
+        if system.migration is not None:
+            terms.append(self._product("migrated", system.migration, slope))
+        # Grains' interiors and other solutes couple nodes that the transport does not.
+        is_wider = system.solutes > 1 or system.exchange is not None
+        if self._inverse is None:
+            self._matrix = system.transport.duplicate()
+            for term in [system.storage, *terms] * is_wider:
+                self._matrix.axpy(1, term)
+        matrix = self._matrix
+        matrix.zeroEntries()
+        if violations is not None:
+            matrix.axpy(1, self.diffusion[0], _SUBSET)
+            matrix.diagonalScale(R=self._vector(violations))
+        matrix.axpy(1, system.transport, _SUBSET if is_wider else _SAME)
+        matrix.axpy(alpha, system.storage, _SUBSET)
+        for term in terms:
+            matrix.axpy(1, term, _SUBSET)
+        self._unit = normalise(matrix)
+        if self._inverse is None:
+            self._inverse = Inverse(
+                matrix, False, system.coarse, nested_dissection=True, banded=system.is_banded
+            )
+        else:
+            self._inverse.refresh()
+        self._factored_alpha, self._wasted, self._expected = alpha, 0, 1
+        self.factorisations += 1
+
+    def _product(self, name: str, left: PETSc.Mat, slope: Floats) -> PETSc.Mat:
+        """``left`` times the slopes times P, in a matrix that is kept under ``name``."""
+        parts, sampling = self._parts, self.system.sampling
+        if len(slope) == 1:
+            if "weighted" not in parts:
+                parts["weighted"] = sampling.duplicate()
+            sampling.copy(parts["weighted"], _SAME)
+            parts["weighted"].diagonalScale(L=self._vector(slope))
+        else:
+            entries: Any = *self._pattern, slope.transpose(0, 2, 1).ravel()
+            if "slopes" not in parts:
+                sizes = 2 * [sampling.sizes[0]]
+                parts["slopes"] = PETSc.Mat().createAIJ(sizes, csr=entries, comm=self._comm)
+            parts["slopes"].setValuesCSR(*entries)
+            parts["slopes"].assemble()
+            parts["weighted"] = parts["slopes"].matMult(sampling, parts.get("weighted"))
+        parts[name] = left.matMult(parts["weighted"], parts.get(name))
+        return parts[name]
+
+    @cached_property
+    def _pattern(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of the matrix that couples the solutes at each site."""
+        solutes, sites = self.system.solutes, len(self.system.adsorbent)
+        columns = self.system.sampling.owner_range[0] + np.arange(solutes * sites)
+        columns = np.tile(columns.reshape(solutes, sites).T.ravel(), solutes)
+        return np.arange(0, len(columns) + 1, solutes, dtype=PETSc.IntType), columns.astype(
+            PETSc.IntType
+        )
+
+    def _vector(self, values: Floats) -> PETSc.Vec:
+        return PETSc.Vec().createWithArray(values.ravel(), comm=self._comm)

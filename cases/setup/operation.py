@@ -61,5 +61,9 @@ def operation_of(case: Case, inventory: Inventory, uptake: Uptake) -> Operation:
         first = float(f"{min(0.4 * filling, (run.end_time or math.inf) / 3):.1g}")
         snapshots = tuple(float(f"{k * first:.6g}") for k in (1, 2, 3))
         snapshots = tuple(dict.fromkeys(min(t, run.end_time or t) for t in snapshots))
+    # The first moment misses what is still to come, and is held to 1e-4 for these long tails.
+    within = 2e-5 if case.adsorbent.isotherm or case.solutes else Operation.settled_within
     adds_rows = run.output_interval is None
-    return Operation(feed, interval, run.end_time, initial, loading, snapshots, adds_rows, filling)
+    return Operation(
+        feed, interval, run.end_time, initial, loading, snapshots, adds_rows, filling, within
+    )

@@ -13,6 +13,7 @@ import numpy as np
 
 from packsorb.base import Floats
 from packsorb.homogenization.columns.column_1d import NODES, Column1D
+from packsorb.solvers.sorption.law import Isotherm
 from packsorb.solvers.sorption.uptake import LocalStep, Uptake
 
 _THIN = 0.01  # of the column: equal elements resolve a front's foot that is longer
@@ -60,15 +61,25 @@ def front_width(column: Column1D, uptake: Uptake, levels: Floats) -> float:
 
 
 def shock_of(column: Column1D, uptake: Uptake, levels: Floats) -> Shock | None:
-    """A lone solute's front between c = 0 and its level, if it is too thin for equal elements."""
-    law = uptake.binding.laws[0]
-    if len(levels) > 1 or not (loading := law.equilibrium(levels[0])):
+    """The thinnest front up to a solute's level, if equal elements cannot resolve it."""
+    if not levels.all():
         return None
-    shares, held = np.array([1e-4, 0.25, 0.5, 0.75]), float(_held(column, uptake, levels)[0])
-    filled = law.loading(shares * levels[0]) / loading
+    traits = levels, _held(column, uptake, levels), uptake.filling_time(levels)
+    found = [
+        _shock(*own) for own in zip(column.by_solute, uptake.binding.laws, *traits, strict=True)
+    ]
+    return min(filter(None, found), key=lambda shock: shock.kinetic, default=None)
+
+
+def _shock(
+    column: Column1D, law: Isotherm, level: float, held: float, filling: float
+) -> Shock | None:
+    if not (loading := law.equilibrium(level)):
+        return None
+    shares = np.array([1e-4, 0.25, 0.5, 0.75])
+    filled = law.loading(shares * level) / loading
     curvature = min(2 * float(abs(filled - shares)[1:].max()), 1) * held / (1 + held)
-    kinetic = column.velocity * float(uptake.filling_time(levels)[0]) / held
-    dispersive = column.dispersion / column.velocity
+    kinetic, dispersive = column.velocity * filling / held, column.dispersion / column.velocity
     # Dispersion keeps the foot smooth, unless the isotherm's slope there is far from its mean.
     steepness = min(filled[0], shares[0]) / max(filled[0], shares[0])
     foot = math.sqrt(kinetic * (kinetic + dispersive)) + steepness * dispersive

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from packsorb.base import ComputationError, Floats
-from packsorb.homogenization.columns.column_1d import Column1D, discretise_line, line_probe
+from packsorb.homogenization.columns.column_1d import NODES, Column1D, discretise_line, line_probe
 from packsorb.homogenization.columns.shocks import Shock, front_width, shock_of
 from packsorb.solvers.sorption.uptake import Uptake
 from packsorb.solvers.stepping.discretisation import stack
@@ -27,6 +27,7 @@ _FEWEST_WITH_GRAINS = 8  # with this many, the grains have their standard resolu
 # A front too sharp to resolve in this many steps is still a result if its mean error is this small.
 # With artificial diffusion the steps are dearer, and the error is a smooth widening of the front.
 _BUDGETS = {False: (2000, 1e-3), True: (700, 5e-3)}
+_GRAIN_UNKNOWNS = 6000  # so many inside the grains cost as much as the rest of a step
 _RINGS = 100  # the Péclet number of the column above which a jump in the feed is sure to ring
 _ROUGH = 0.02  # over the number of elements: the error of a time step across an unresolved jump
 
@@ -96,7 +97,7 @@ def solve_1d(
             found = solve_on_grid(*problem, bounded)
         return found
 
-    elements, error, steps = _FEWEST_ELEMENTS, 1.0 if shock else 0.0, 0
+    elements, error, steps = _FEWEST_ELEMENTS, 1.0 if shock else 0.0, 0.0
     first_tolerance = tolerance / 2
     if uptake.rows > 2 and not (shock or is_jump):  # elements are dear, and fronts are wide
         elements, first_tolerance = _FEWEST_WITH_GRAINS, tolerance / 8
@@ -107,8 +108,10 @@ def solve_1d(
         coarse, fine = fine, solve(elements, time_tolerance)
         end = min(coarse.times[-1], fine.times[-1])
         times = outputs(fine, end)
+        unknowns = uptake.solutes * (_with_grains(uptake, elements).rows - 1) * NODES * elements
+        dearer = 1 + unknowns / _GRAIN_UNKNOWNS
         errors = [abs(fine.at(times, i) - coarse.at(times, i)) / unit for i, unit in units.items()]
-        error, steps = float(np.max(errors) + 4 * time_tolerance), steps + len(fine.times)
+        error, steps = float(np.max(errors) + 4 * time_tolerance), steps + len(fine.times) * dearer
         budget, mean_error = _BUDGETS[bounded]
         budget *= max(round(TOLERANCE / tolerance), 1) if bounded else 1
         exhausted = elements >= _MOST_ELEMENTS
@@ -139,14 +142,31 @@ def solve_on_grid(
     within 0.1% of its physical range.
     """
     edges = np.linspace(0, column.length, elements + 1)
-    uptake = uptake.refined((elements / _FEWEST_WITH_GRAINS) ** 0.7)
+    uptake = _with_grains(uptake, elements)
     if shock:
         edges = shock.graded_edges(elements)
         uptake = shock.slowed(uptake, edges)
     system = stack([discretise_line(each, edges, bounded) for each in column.by_solute])
     # A jump in the feed is finer than the grid until it has spread over an element, or has left.
     spreading = (column.length / elements) ** 2 / max(2 * column.dispersion, 1e-300)
-    rough = min(spreading, 1.5 * column.length / column.velocity), bounded * _ROUGH / elements
+    unresolved, allowed = (
+        min(spreading, 1.5 * column.length / column.velocity),
+        250 + 15 * len(edges),
+    )
+
+    def enough(time: float, steps: int) -> float:
+        if time < unresolved:
+            return _ROUGH / elements
+        # So many steps follow a front from node to node, in detail that the grid itself makes.
+        return min(time_tolerance * (steps / allowed) ** 12, _ROUGH / elements / 2)
+
     probes = {name: line_probe(edges, bounded, where) for name, where in (positions or {}).items()}
     operation = replace(operation, snapshot_times=())
-    return integrate(system, uptake, operation, time_tolerance, probes, rough=rough).history
+    return integrate(
+        system, uptake, operation, time_tolerance, probes, enough=enough if bounded else None
+    ).history
+
+
+def _with_grains(uptake: Uptake, elements: int) -> Uptake:
+    """Their error falls so fast that they can be refined more slowly than the column."""
+    return uptake.refined((elements / _FEWEST_WITH_GRAINS) ** 0.7)

@@ -29,8 +29,7 @@ from packsorb.solvers.stepping.sorption_step import SorptionStep
 
 MOST_STEPS = 200_000
 _LOOSEST = 30
-# Equilibrium is reached when holdup and outlet are this near to it, as shares of their scales.
-_HOLDUP_SETTLED, _OUTLET_SETTLED = 1e-4, 5e-4
+_OUTLET_SETTLED = 5e-4  # how near to the feed, over its scale, at equilibrium
 
 
 @dataclass
@@ -54,11 +53,11 @@ def integrate(
     probes: Mapping[str, LinearMap],
     resume: IntegrationState | None = None,
     after_step: Callable[[IntegrationState], None] | None = None,
-    rough: tuple[float, float] = (0.0, 0.0),
+    enough: Callable[[float, int], float] | None = None,
 ) -> IntegrationState:
     """Run the column. Each of the ``probes`` takes this rank's c to its share of some values.
 
-    ``rough`` is a time and a tolerance that suffices for so long after each change of feed.
+    ``enough`` may offer a looser tolerance, from the time and the steps since the feed changed.
     """
     comm, layout, inventory = system.comm, system.layout(uptake), system.inventory()
     scales, levels = (
@@ -130,14 +129,17 @@ def integrate(
                 continue
             limit = min(end, coming[0][0]) if coming else end
             step.tolerance_factor = max(early / max(run.stepper.times[0], early / _LOOSEST), 1)
-            if run.stepper.times[0] < rough[0]:
-                step.tolerance_factor = max(step.tolerance_factor, rough[1] / tolerance)
+            if enough:
+                looser = enough(
+                    run.stepper.times[0], len(history.times) - bisect(history.times, start)
+                )
+                step.tolerance_factor = max(step.tolerance_factor, looser / tolerance)
             order = run.stepper.advance(step, step.norm, limit - start)
             reached = run.stepper.times[0]
             record(run, limit if reached == limit - start else start + reached, order)
             run.solves, run.factorisations = step.jacobian.solves, step.jacobian.factorisations
             history.settled = not coming and _is_settled(
-                history, step.feed, uptake, inventory, scales
+                history, step.feed, uptake, inventory, scales, operation.settled_within
             )
             if history.settled and run.end_time is None:
                 wanted = max([history.times[-1], *operation.snapshot_times])
@@ -157,7 +159,12 @@ def _next_output(time: float, interval: float) -> float:
 
 
 def _is_settled(
-    history: History, feed: Floats, uptake: Uptake, inventory: Inventory, scales: Scales
+    history: History,
+    feed: Floats,
+    uptake: Uptake,
+    inventory: Inventory,
+    scales: Scales,
+    within: float,
 ) -> bool:
     concentration, loading = scales.concentration[:, 0], scales.loading[:, 0]
     outlet = history.latest("outlet_flux") / inventory.flow_rate
@@ -170,4 +177,4 @@ def _is_settled(
     if uptake.binding.competes:  # a weak solute keeps far less than it would alone
         kept = uptake.binding.equilibrium(feed) + uptake.pore_volume * feed
         loading = np.where(feed > 0, kept, loading)
-    return bool(np.all(missing < _HOLDUP_SETTLED * inventory.holdup(concentration, loading)))
+    return bool(np.all(missing < within * inventory.holdup(concentration, loading)))

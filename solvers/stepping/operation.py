@@ -32,6 +32,7 @@ class Operation:
     snapshot_times: tuple[float, ...] = ()
     adds_rows: bool = False  # between the multiples of ``interval``, where a front needs them
     time_scale: float = 0.0  # of the column, if the uptake at its sites does not tell it
+    settled_within: float = 1e-4  # how near to equilibrium the holdup must come, over its scale
 
     @cached_property
     def levels(self) -> Floats:

@@ -106,4 +106,4 @@ def _radial_elements(case: Case, binding: Binding) -> int:
     """At the standard resolution. A steep isotherm makes a front in the grain, which needs more."""
     levels = np.array([each.fluid.inlet_concentration for each in case.by_solute])
     filled = binding.alone(levels / 10) / np.maximum(binding.alone(levels), 1e-300)
-    return 3 if filled.max() < 0.5 else 4 if filled.max() < 0.9 else 6
+    return 3 if filled.max() < 0.5 else 4 if filled.max() < 0.9 else 6 if filled.max() < 0.98 else 9

@@ -119,6 +119,7 @@ class PorousGrains(Uptake):
         right = np.zeros((1 + solutes, sites, nodes, solutes))
         right[0] = (lag * source + is_surface[:, None] * c[:, None]).T
         right[1:, :, is_surface] = np.eye(solutes)[:, None, None]
+        right += 1e-100  # ahead of a steep front, numbers would fall to where arithmetic is slow
         diagonal = lag[:, None] * storage * (self.pores * same + slope) + same * is_surface[:, None]
         solved = self._solve(diagonal, by_c[:, None] * same + by_q[:, None] * slope, right)
         if solved is None:

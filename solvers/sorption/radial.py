@@ -35,7 +35,7 @@ def radial_grid(elements: int) -> RadialGrid:
     """
     if elements == 0:
         return RadialGrid(np.ones(1), np.ones(1), np.zeros((1, 1)))
-    edges = 1 - np.linspace(1, 0, elements + 1) ** 1.5
+    edges = 1 - np.linspace(1, 0, elements + 1) ** 2
     size = DEGREE * elements + 1
     radii, weights, stiffness = np.empty(size), np.zeros(size), np.zeros((size, size))
     places, shares = legendre.leggauss(DEGREE + 1)

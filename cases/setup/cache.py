@@ -21,8 +21,8 @@ from mpi4py import MPI
 
 from packsorb import base, cases, geometry, homogenization, solvers
 from packsorb.base import checksum, fail_together, log, on_root, write_text
+from packsorb.base.files import user_cache
 from packsorb.base.hashing import digest
-from packsorb.solvers.fem.compiling import user_cache
 
 LARGEST_CACHE = 4 * 2**30  # bytes; the entries unused for longest go first
 _ABANDONED = 24 * 3600  # seconds after which a draft's writer is taken for dead

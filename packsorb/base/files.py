@@ -1,6 +1,8 @@
 """Files that appear whole or not at all."""
 
+import fcntl
 import os
+import tempfile
 import uuid
 import zlib
 from collections.abc import Iterator
@@ -28,6 +30,23 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
 def write_text(path: Path, text: str) -> None:
     with whole_file(path) as file:
         file.write(text.encode("utf-8", "backslashreplace"))
+
+
+def user_cache() -> Path:
+    try:
+        return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "packsorb"
+    except RuntimeError:  # a user with no home keeps nothing
+        return Path(os.devnull)
+
+
+def has_locks(folder: Path) -> bool:
+    """Does flock work here? An OSError means that the folder cannot be written to."""
+    with tempfile.TemporaryFile(dir=folder) as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:  # ENOLCK, ENOSYS, EOPNOTSUPP or 524, by the file system
+            return False
+    return True
 
 
 def checksum(folder: Path, *left_out: str) -> int:

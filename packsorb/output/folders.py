@@ -2,16 +2,17 @@
 
 import os
 import shutil
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from mpi4py import MPI
 
-from filelock import FileLock, Timeout
+from filelock import FileLock
 
 from packsorb.base import InputError, fail_together, on_root
+from packsorb.base.files import has_locks
+from packsorb.output.markers import marked
 
 _LEAST_ROOM = 5e6  # bytes
 
@@ -19,7 +20,6 @@ _LEAST_ROOM = 5e6  # bytes
 @contextmanager
 def claimed(folder: Path, comm: MPI.Comm) -> Iterator[None]:
     """Make ``folder`` and keep other runs out of it. The lock dies with its process."""
-    lock = FileLock(folder / ".lock", blocking=False)
     made = []
     with ExitStack() as undo:
         with fail_together(comm):
@@ -28,11 +28,12 @@ def claimed(folder: Path, comm: MPI.Comm) -> Iterator[None]:
                     made = [path for path in (folder, *folder.parents) if not path.exists()]
                     undo.callback(_remove_if_empty, made)
                     folder.mkdir(parents=True, exist_ok=True)
-                    tempfile.TemporaryFile(dir=folder).close()
-                    with suppress(NotImplementedError):  # some clusters' disks have no locks
-                        undo.enter_context(lock)
-                    undo.callback((folder / ".lock").unlink, missing_ok=True)
-                except Timeout:
+                    if has_locks(folder):
+                        undo.enter_context(FileLock(folder / ".lock", blocking=False))
+                        undo.callback((folder / ".lock").unlink, missing_ok=True)
+                    else:
+                        undo.enter_context(marked(folder / ".writer"))
+                except TimeoutError:
                     raise InputError(f"Another run is writing to {folder}.") from None
                 except FileExistsError:
                     raise InputError(f"Cannot write to {folder}: it is not a folder.") from None

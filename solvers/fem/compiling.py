@@ -14,18 +14,13 @@ import ufl
 from dolfinx import fem
 from filelock import FileLock
 
-from packsorb.base import ComputationError, log
+from packsorb.base import ComputationError, log, whole_file
+from packsorb.base.files import has_locks, user_cache
 
 _PATIENCE = 120  # seconds to wait for another run's compiler, which may have been suspended
 
 _stand_ins: dict[Path, Path] = {}  # this process's own folders, for those that it cannot use
-
-
-def user_cache() -> Path:
-    try:
-        return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "packsorb"
-    except RuntimeError:  # a user with no home keeps nothing
-        return Path(os.devnull)
+_without_locks: set[Path] = set()
 
 
 def comm_of(form: ufl.Form) -> MPI.Comm:
@@ -57,13 +52,27 @@ def _workplace(shared: Path, comm: MPI.Comm) -> Iterator[Path]:
         if usable and comm.rank == 0:
             try:
                 shared.mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=shared).close()
-                held.enter_context(FileLock(shared / "compiler.lock", timeout=_PATIENCE))
-                _clear_remains(shared)
-            except (OSError, NotImplementedError) as error:  # the latter where there are no locks
+                if usable := has_locks(shared):
+                    held.enter_context(FileLock(shared / "compiler.lock", timeout=_PATIENCE))
+                    _clear_remains(shared)
+                else:
+                    _without_locks.add(shared)
+            except OSError as error:
                 log.debug("New forms are not kept for later runs: %s", error)
                 usable = False
         yield shared if comm.bcast(usable) else _stand_in(shared)
+    if shared in _without_locks:
+        _hand_in(_stand_ins[shared], shared)
+
+
+def _hand_in(private: Path, shared: Path) -> None:
+    """Copy new modules to the shared folder, each file whole and the mark that it is done last."""
+    with suppress(OSError):
+        for module in _finished_modules(private) - _finished_modules(shared):
+            library = next(private.glob(f"{module}.*so"))
+            for name in (library.name, f"{module}.c", f"{module}.c.cached"):
+                with whole_file(shared / name) as file:
+                    file.write((private / name).read_bytes())
 
 
 def _stand_in(shared: Path) -> Path:

@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from packsorb import launch
 from packsorb.base import ComputationError, InputError, log
+from packsorb.base.progress import TerminalHandler
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -47,18 +48,24 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run ``packsorb arguments`` and return its exit status."""
     launch.prepare_environment()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    arguments = sys.argv[1:] if arguments is None else arguments
+    tasks, comm = launch.unjoined_tasks(), None
+    asks_for_ranks = any(word.partition("=")[0] == "--ranks" for word in arguments)
     try:
-        # A communicator of our own still works when a command has left the world's in disorder.
-        comm = launch.world().Dup() if launch.launched_ranks() > 1 else None
+        if launch.launched_ranks() > 1 or (tasks > 1 and not asks_for_ranks):
+            # A communicator of our own still works when a command has left the world's in disorder.
+            comm = launch.world().Dup()
     except (Exception, KeyboardInterrupt) as error:
-        outcome = _explain(error)
-        if launch.launched_rank() > 0:
+        outcome = _explain(error, arguments)
+        if launch.launched_rank() > (tasks > 1):  # the first of unjoined tasks is not refused
             time.sleep(_PATIENCE)  # the first exit may make the launcher kill the rank that speaks
             return outcome.status
         return _announce(outcome)
 
     _direct_output(speaks=comm is None or comm.rank == 0)
-    outcome = _attempt(sys.argv[1:] if arguments is None else arguments)
+    if comm is not None and comm.size == 1:
+        log.info("Slurm has %d tasks here, but no MPI launcher, so this runs on one rank", tasks)
+    outcome = _attempt(arguments)
     return _announce(outcome if comm is None else _agree(comm, outcome))
 
 
@@ -77,7 +84,7 @@ def _attempt(arguments: Sequence[str]) -> _Outcome:
         _discard_stdout()
         return _Outcome(128 + signal.SIGPIPE)
     except (Exception, KeyboardInterrupt) as error:
-        return _explain(error)
+        return _explain(error, arguments)
     return _Outcome(0)
 
 
@@ -123,19 +130,32 @@ def _provide_ranks(ranks: int, arguments: Sequence[str]) -> None:
     launch.restart_on_ranks(ranks, arguments)
 
 
-def _explain(error: BaseException) -> _Outcome:
+def _explain(error: BaseException, arguments: Sequence[str]) -> _Outcome:
     match error:
         case InputError():
             return _Outcome(2, f"error: {error}")
         case ComputationError() | OSError():
             return _Outcome(1, f"error: {error}")
         case MemoryError():
-            return _Outcome(1, "error: out of memory. Try --set run.resolution=coarse.")
+            return _Outcome(1, f"error: out of memory.{_lighter_way(arguments)}")
         case KeyboardInterrupt():
             return _Outcome(128 + signal.SIGINT, str(error) or "interrupted")
         case ModuleNotFoundError(name="mpi4py" | "petsc4py" | "dolfinx" | "basix" | "ufl"):
             return _Outcome(1, f"error: {error}. `packsorb doctor` says how to install DOLFINx.")
     return _Outcome(1, "".join(traceback.format_exception(error)).rstrip())
+
+
+def _lighter_way(arguments: Sequence[str]) -> str:
+    if any(word.endswith(("coarse", "--quick")) for word in arguments):
+        return ""
+    match arguments[:1]:
+        case ["simulate" | "mesh" | "converge" | "sweep"]:
+            return " Unless the mesh is your own, try --set run.resolution=coarse."
+        case ["cell"]:
+            return " Try --resolution coarse."
+        case ["reproduce"]:
+            return " In another folder, try --quick."
+    return ""
 
 
 def _agree(comm: MPI.Intracomm, outcome: _Outcome) -> _Outcome:
@@ -171,7 +191,9 @@ class _Formatter(logging.Formatter):
 
 def _direct_output(speaks: bool) -> None:
     """Send progress to stderr and results to stdout, from one rank only."""
-    handler = logging.StreamHandler() if speaks else logging.NullHandler()
+    handler: logging.Handler = logging.StreamHandler() if speaks else logging.NullHandler()
+    if speaks and (width := launch.terminal_width()):
+        handler = TerminalHandler(None if sys.stderr.isatty() else width)
     handler.setFormatter(_Formatter())
     log.handlers = [handler]
     log.setLevel(logging.INFO)

@@ -16,11 +16,12 @@ from packsorb.base import InputError
 if TYPE_CHECKING:
     from mpi4py import MPI
 
-# What launchers tell their processes. Slurm comes last, because mpirun itself starts its daemons
-# as a Slurm step. PACKSORB_RANKS keeps a launcher that tells nothing from being started in a loop.
-_SIZE = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PACKSORB_RANKS", "SLURM_STEP_NUM_TASKS")
+# What launchers tell their processes. PACKSORB_RANKS keeps a launcher that tells nothing from
+# being started in a loop.
+_SIZE = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PACKSORB_RANKS")
 _RANK = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
 _LOCAL_SIZE = ("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS")
+_TERMINAL = "PACKSORB_TERMINAL_WIDTH"  # for ranks, whose stderr is a pipe to the launcher
 
 
 def prepare_environment() -> None:
@@ -30,14 +31,33 @@ def prepare_environment() -> None:
     # PETSc's handler would turn an interruption into an abort, with no checkpoint.
     if "signal_handler" not in (options := os.environ.get("PETSC_OPTIONS", "")):
         os.environ["PETSC_OPTIONS"] = f"{options} -no_signal_handler".strip()
-    if launched_ranks() == _announced(_LOCAL_SIZE, default=1):
+    if _is_in_slurm_shell():  # MPI would wait for ever for the shell's fellow tasks
+        for name in list(os.environ):
+            if name.startswith(("PMI_", "PMIX_")) and not name.startswith("PMIX_MCA_"):
+                del os.environ[name]
+    may_spread = unjoined_tasks() > 1 and _announced(["SLURM_STEP_NUM_NODES"], default=1) > 1
+    if launched_ranks() == _announced(_LOCAL_SIZE, default=1) and not may_spread:
         # One machine needs no RDMA, and probing for it kills MPI in many containers.
         os.environ.setdefault("UCX_TLS", "self,sm,tcp")
 
 
 def launched_ranks() -> int:
     """How many processes the launcher says it started: 1 without a launcher."""
-    return _announced(_SIZE, default=1)
+    if unjoined_tasks() > 1 and launched_rank() == 0:
+        return 1
+    # Slurm comes last, because mpirun itself starts its daemons as a Slurm step.
+    return _announced((*_SIZE, "SLURM_STEP_NUM_TASKS"), default=1)
+
+
+def unjoined_tasks() -> int:
+    """The tasks of a Slurm step that shows no sign of MPI, or else 1.
+
+    The first may be an interactive shell, so it runs even if it finds no other rank. The others
+    would be copies of it, and are refused unless MPI joins them after all.
+    """
+    if any(name in os.environ for name in (*_SIZE, "PMIX_RANK")):
+        return 1
+    return _announced(["SLURM_STEP_NUM_TASKS"], default=1)
 
 
 def launched_rank() -> int:
@@ -60,8 +80,8 @@ def world() -> MPI.Intracomm:
     if not MPI.Is_initialized() or MPI.COMM_WORLD.size == 1 < ranks:
         raise InputError(
             f"packsorb uses {vendor}, and was started by the launcher of another MPI, so its ranks "
-            f"cannot find each other. Use `--ranks {ranks}` without a launcher, or use "
-            f"{find_mpirun()}."
+            f"cannot find each other. Use {find_mpirun()}, or no launcher, with `--ranks {ranks}` "
+            "if the command takes that."
         )
     return MPI.COMM_WORLD
 
@@ -91,7 +111,26 @@ def restart_on_ranks(ranks: int, arguments: Sequence[str]) -> NoReturn:
     launcher = str(find_mpirun())
     # -P keeps a folder named packsorb in the working directory from hiding the installed one.
     command = [launcher, "-n", str(ranks), sys.executable, "-P", "-m", "packsorb", *arguments]
-    os.execve(launcher, command, {**os.environ, "PACKSORB_RANKS": str(ranks)})
+    passed_on = {"PACKSORB_RANKS": str(ranks), _TERMINAL: str(terminal_width())}
+    os.execve(launcher, command, {**os.environ, **passed_on})
+
+
+def terminal_width() -> int:
+    """That of the terminal which stderr leads to, or 0 if there is none that can draw a bar."""
+    if os.environ.get("TERM") in ("dumb", "unknown"):
+        return 0
+    try:
+        return os.get_terminal_size(sys.stderr.fileno()).columns or 80
+    except (OSError, ValueError):
+        return _announced([_TERMINAL], default=0)
+
+
+def _is_in_slurm_shell() -> bool:
+    """Was this typed at the prompt of ``srun --pty bash``?
+
+    A task that srun starts itself leads its session, and a launcher's ranks read no terminal.
+    """
+    return "SLURM_PTY_PORT" in os.environ and os.isatty(0) and os.getsid(0) != os.getpid()
 
 
 def _announced(variables: Sequence[str], default: int) -> int:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from packsorb.base import Floats, InputError, log
+from packsorb.base.progress import Progress
 from packsorb.cases.definition import Case, load_case
 from packsorb.cases.models.registry import model_of
 from packsorb.cases.studies.extrapolation import Trend, extrapolate, largest
@@ -175,6 +176,38 @@ def refine(
     ``layer`` says whether the meshes have thin cells on the solid.
     """
     levels = [planned.run.refinement for planned in planned_cases(case, refinements, layer)]
+    own, runs = case.run.refinement, list[Result]()
+
+    def cost(level: float, tightening: float) -> float:
+        return (level / own) ** (2.5 if layer else 3) * tightening**0.2
+
+    def total_cost() -> float:
+        foreseen = list(levels)
+        while not refinements and runs[0].summary["cells"] * cost(foreseen[-1], 1) < _SMALL_MESH:
+            foreseen.append(foreseen[-1] * _step(layer))
+        meshes = [cost(level, tightenings[-1]) for level in foreseen if own != level <= _FINEST]
+        return sum(meshes) + sum(cost(own, factor) for factor in tightenings)
+
+    def counted(case: Case) -> Result:
+        runs.append(solve(case))
+        first = runs[0].summary["time_tolerance"]
+        spent = sum(cost(r.case.run.refinement, first / r.summary["time_tolerance"]) for r in runs)
+        progress.show(min(spent / total_cost(), 0.99), f"run {len(runs) + 1}")
+        return runs[-1]
+
+    with Progress("refinement") as progress:
+        progress.show(0, "run 1")
+        return _refine(case, counted, list(levels), not refinements, tightenings, layer)
+
+
+def _refine(
+    case: Case,
+    solve: Solve,
+    levels: list[float],
+    may_go_further: bool,
+    tightenings: Sequence[float],
+    layer: bool,
+) -> Convergence:
     time_runs = [solve(case)]
     times = time_runs[0].time
     if len(times) < 2:
@@ -208,7 +241,7 @@ def refine(
         else:
             mesh_runs.append(run)
         is_enough = len(mesh_runs) >= _FEWEST_LEVELS and run.summary["cells"] >= _SMALL_MESH
-        if not (levels or refinements or is_enough) and level * _step(layer) <= _FINEST:
+        if may_go_further and not (levels or is_enough) and level * _step(layer) <= _FINEST:
             levels.append(level * _step(layer))
     if len(mesh_runs) < _FEWEST_LEVELS:
         raise InputError(

@@ -11,10 +11,11 @@ from mpi4py import MPI
 import numpy as np
 
 from packsorb.base import ComputationError, fail_together, log, on_root
-from packsorb.base.progress import Progress, Stopwatch
+from packsorb.base.progress import Stopwatch
 from packsorb.cases.definition import Case
 from packsorb.cases.setup.check_limits import SMOOTHING_EFFECT
 from packsorb.cases.setup.operation import operation_of
+from packsorb.cases.setup.transport_progress import transport_progress
 from packsorb.cases.transient.breakthrough import Curves, line_points, section_places
 from packsorb.cases.transient.checkpoints import Checkpoints
 from packsorb.cases.transient.fields import field_grids
@@ -113,25 +114,24 @@ def _integrate(
     checkpoints: Checkpoints | None,
 ) -> IntegrationState:
     log.info("Solving the transport")
-    domain, space, progress = problem.domain, problem.space, Progress()
+    domain, space = problem.domain, problem.space
     readers = {
         "outlet_area_mean": probes.outlet_mean(domain, space),
         "sections": probes.section_means(domain, space, section_places(bed.column)),
         "line": probes.point_values(domain, space, line_points(bed.column)),
     }
-    full = problem.inventory.flow_rate * case.fluid.inlet_concentration
+    watched = operation, problem.uptake, problem.inventory, case.fluid.inlet_concentration
 
     def after_step(run: IntegrationState) -> None:
-        history = run.history
-        progress.show(
-            f"transport: step {len(history.times) - 1}, t = {history.times[-1]:.4g} s, "
-            f"outlet at {max(float(history.latest('outlet_flux')) / full, 0):.1%}"
-        )
+        show(run)
         save(run)
 
     tolerance = time_tolerance(case, problem.system.peclet)
     resume = checkpoints.load(problem) if checkpoints else None
-    with checkpoints.saving(problem) if checkpoints else nullcontext(lambda _: None) as save:
+    with (
+        checkpoints.saving(problem) if checkpoints else nullcontext(lambda _: None) as save,
+        transport_progress(*watched) as show,
+    ):
         return integrate(
             problem.system, problem.uptake, operation, tolerance, readers, resume, after_step
         )
@@ -150,8 +150,10 @@ def _smoothing_effect(
     log.info("Solving the transport again without smoothing, to measure its effect")
     system = replace(problem.system, artificial_diffusion=None)
     again = replace(operation, end_time=end, snapshot_times=())
+    tolerance, feed = time_tolerance(case, system.peclet), case.fluid.inlet_concentration
     try:
-        plain = integrate(system, problem.uptake, again, time_tolerance(case, system.peclet), {})
+        with transport_progress(again, problem.uptake, problem.inventory, feed) as show:
+            plain = integrate(system, problem.uptake, again, tolerance, {}, after_step=show)
     except ComputationError:
         return None
     times = np.append(np.arange(0, end, operation.interval), end)

@@ -14,7 +14,8 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import ndtri
 
-from packsorb.base import Floats, InputError, Integers, log
+from packsorb.base import Floats, InputError, Integers
+from packsorb.base.progress import Progress
 from packsorb.geometry.packings.column import Column
 from packsorb.geometry.packings.packing import Packing
 
@@ -23,6 +24,7 @@ MAX_RANDOM_SPHERES = 100_000
 _CLEAR_SPACE = 0.2  # at each end, at the least
 _PRESSURES = (2e-2, 4e-3, 8e-4, 2e-4, 5e-5, 2e-5, 1e-5, 5e-6)
 _STEPS = 400  # at each pressure, at the most
+_USUAL_STAGES = 6  # pressures that most beds need, and the fall of the loose spheres
 _OVERLAP = 2e-3  # the pressure falls until no contact is deeper
 _WEIGHT = 2e-4
 _SKIN = 0.4  # how far apart spheres are still listed as neighbours
@@ -96,8 +98,6 @@ def _settled(column: Column, spread: float, seed: int, count: int) -> Settled:
             f"The largest sphere is {radii.max() / column.half_width:.3g} times as wide as the "
             "column. Lower packing.particle_radius or packing.size_spread."
         )
-    if count > 2000:
-        log.info(f"Settling {count:,} spheres")
     height = 4 / 3 * math.pi * np.sum(radii * radii * radii) / (0.5 * column.area)
     across = generator.uniform(-1, 1, (2 * count + 50, 2))
     if column.shape == "cylinder":
@@ -105,10 +105,12 @@ def _settled(column: Column, spread: float, seed: int, count: int) -> Settled:
     along = (np.arange(count) + generator.random(count)) / count * height
     positions = np.vstack([along, across[:count].T * (column.half_width - radii)])
     bed = _Bed(column, radii, positions, max(height, 2 * radii.max()))
-    _compact(bed, generator)
-    i, j = bed.neighbours()
-    touching = bed.overlaps(i, j) > 0
-    _relax(bed, 0.0, loose=np.bincount(np.append(i[touching], j[touching]), minlength=count) < 4)
+    with Progress(f"pouring {count:,} spheres") as progress:
+        _compact(bed, generator, progress)
+        i, j = bed.neighbours()
+        touching = bed.overlaps(i, j) > 0
+        contacts = np.bincount(np.append(i[touching], j[touching]), minlength=count)
+        _relax(bed, 0.0, progress, 1.0, loose=contacts < 4)
     centres = bed.positions.T
     low, high = np.min(centres[:, 0] - radii), np.max(centres[:, 0] + radii)
     return centres - [low, 0, 0], radii, float(high - low)
@@ -167,33 +169,43 @@ def _length(vectors: Floats) -> Floats:
     return np.sqrt(np.sum(vectors * vectors, axis=0))
 
 
-def _compact(bed: _Bed, generator: np.random.Generator) -> None:
+def _compact(bed: _Bed, generator: np.random.Generator, progress: Progress) -> None:
     """Jam the bed at ever lower pressures, until its contacts are shallow."""
     deepest, is_wedged = math.inf, False
-    for pressure in _PRESSURES:
+    for stage, pressure in enumerate(_PRESSURES):
         if is_wedged:  # a narrow column can hold a ring that was forced in; shake it free
             bed.positions[0] += generator.uniform(0, 0.5, len(bed.radii))
             bed.positions[0] *= 1.3
             bed.height = 1.3 * (bed.height + 0.5)
             deepest = math.inf
-        _relax(bed, pressure)
+        _relax(
+            bed,
+            pressure,
+            progress,
+            progress.done + (1 - progress.done) / max(_USUAL_STAGES - stage, 2),
+        )
         before, deepest = deepest, bed.overlaps(*bed.neighbours()).max(initial=0)
         if deepest < _OVERLAP:
             return
         is_wedged = bool(deepest > 0.9 * before)
 
 
-def _relax(bed: _Bed, pressure: float, loose: np.ndarray | None = None) -> None:
+def _relax(
+    bed: _Bed, pressure: float, progress: Progress, until: float, loose: np.ndarray | None = None
+) -> None:
     """Let the spheres roll downhill in energy, and stop them whenever they start to climb.
 
     The bed's strain is one more coordinate, so that a long bed contracts everywhere at once.
-    If some spheres are ``loose``, they alone move, and under their own weight.
+    If some spheres are ``loose``, they alone move, and under their own weight. This stage
+    takes the ``progress`` as far as ``until``.
     """
     inertia = math.sqrt(2 * len(bed.radii))  # gives the strain a frequency like a sphere's
     mobility = 1 / np.maximum(bed.radii, 1)  # large spheres have many contacts
     velocity = np.zeros(bed.positions.size + 1)
     step, steering, downhill, drift = 0.2, 0.1, 0, math.inf
-    for _ in range(_STEPS):
+    start = progress.done
+    for taken in range(_STEPS):
+        progress.show(start + (until - start) * taken / _STEPS)
         if drift > _SKIN / 2:
             (i, j), moved, stretched = bed.neighbours(), np.zeros_like(bed.positions), 0.0
         on_spheres, on_bed = bed.forces(i, j, pressure)

@@ -14,6 +14,7 @@ from mpi4py import MPI
 
 from packsorb import launch
 from packsorb.base import ComputationError, InputError, log, on_root, write_text
+from packsorb.base.progress import Progress
 from packsorb.cases.definition import Case
 from packsorb.cases.models.registry import model_named
 from packsorb.cases.runs.running import run_case
@@ -89,12 +90,14 @@ def sweep(
             log.info("%d of the %d points are already done", kept, len(points))
         due = 0.0
         try:
-            for count, index in enumerate(queue, kept + 1):
-                if comm.bcast(time.monotonic() > due):
-                    on_root(comm, lambda: write_table(folder / TABLE, as_columns(rows)))
-                    due = time.monotonic() + _TABLE_EVERY
-                log.info("Point %d of %d: %s", count, len(points), points[index].label)
-                rows[index] = _solve(folder, points[index], chosen, comm)
+            with Progress("sweep") as progress:
+                for count, index in enumerate(queue, kept + 1):
+                    if comm.bcast(time.monotonic() > due):
+                        on_root(comm, lambda: write_table(folder / TABLE, as_columns(rows)))
+                        due = time.monotonic() + _TABLE_EVERY
+                    progress.show((count - 1) / len(points), f"point {count} of {len(points)}")
+                    log.info("Point %d of %d: %s", count, len(points), points[index].label)
+                    rows[index] = _solve(folder, points[index], chosen, comm)
         finally:
             if comm.rank == 0:
                 write_table(folder / TABLE, as_columns(rows))

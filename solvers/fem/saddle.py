@@ -4,9 +4,9 @@ K is one scalar Laplacian that serves every component. Constraints (no slip, mir
 are embeddings: matrices E that take the free unknowns to nodal values, with orthonormal columns.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import pairwise
 
 from petsc4py import PETSc
@@ -158,10 +158,6 @@ class SaddleSystem:
         """From f (nodes, 3) and g, the nodal velocity and pressure, and the iteration count."""
         viscous, n = self._viscous, self._viscous.size
         f, g = viscous.restrict(force), self._restrict(source)
-        progress = Progress()
-
-        def show(iteration: int, residual: float) -> None:
-            progress.show(f"flow: iteration {iteration}, residual {residual:.0e} of {tolerance:g}")
 
         def push(p: Floats) -> Floats:
             return viscous.restrict(self._gradient(self._extend(p)).reshape(-1, 3))
@@ -169,7 +165,16 @@ class SaddleSystem:
         def leak(u: Floats) -> Floats:
             return self._restrict(self._divergence(viscous.extend(u).ravel()))
 
-        krylov = partial(solve_krylov, comm=self._comm, tolerance=tolerance, progress=show)
+        def krylov(
+            method: str, operator: LinearMap, inverse: LinearMap, load: Floats
+        ) -> tuple[Floats, int]:
+            def show(iteration: int, residual: float) -> None:
+                done = math.log(max(residual, tolerance)) / math.log(tolerance)
+                progress.show(done, f"iteration {iteration}, residual {residual:.0e}")
+
+            with Progress("flow") as progress:
+                return solve_krylov(method, operator, inverse, load, self._comm, tolerance, show)
+
         if self._direct:
             pressure, iterations = krylov(
                 "cg", lambda p: leak(viscous(push(p))), self._schur_inverse, leak(viscous(f)) - g

@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 import packsorb
-from packsorb import cli, doctor
+from packsorb import cli, doctor, launch
 from packsorb.output import folders
 
 QUICK = {"averaged.diffusivity_ratio": 0.7, "run.end_time": 100, "run.resolution": "coarse"}
@@ -66,7 +66,7 @@ def test_ranks_starts_the_right_launcher_and_numbers_the_folder(packsorb_cli, tm
 @pytest.mark.parametrize(
     "variables",
     [
-        {"SLURM_STEP_NUM_TASKS": 4},
+        {"SLURM_STEP_NUM_TASKS": 4, "SLURM_PROCID": 1},  # a copy of the first task
         # Open MPI 5 speaks PMIx, which makes MPICH abort as it starts.
         {"OMPI_COMM_WORLD_SIZE": 4, "PMIX_RANK": 0, "PMIX_NAMESPACE": "job"},
     ],
@@ -75,6 +75,24 @@ def test_another_mpis_launcher_is_refused(packsorb_cli, tmp_path, variables):
     done = packsorb_cli(*COMMAND, status=2, cwd=tmp_path, env=variables)
     assert "--ranks 4" in the_one_error(done)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("flags", "ranks"), [([], 1), (["--ranks", 2], 2)])
+def test_a_slurm_shell_is_no_launcher(packsorb_cli, tmp_path, flags, ranks):
+    shell = {"SLURM_STEP_NUM_TASKS": 4, "SLURM_PROCID": 0}
+    done = packsorb_cli(*COMMAND, *flags, "--out", tmp_path, env=shell)
+    assert packsorb.load_result(tmp_path).summary["ranks"] == ranks
+    assert ("runs on one rank" in done.stderr) == (ranks == 1)
+
+
+@pytest.mark.parametrize(("is_typed", "ranks"), [(True, 1), (False, 4)])
+def test_what_slurm_tells_mpi_is_not_for_a_command_typed_in_its_shell(monkeypatch, is_typed, ranks):
+    step = {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PTY_PORT": "1", "PMI_SIZE": "4", "PMI_RANK": "0"}
+    monkeypatch.setattr(os, "environ", step)
+    monkeypatch.setattr(os, "isatty", lambda _: is_typed)
+    monkeypatch.setattr(os, "getsid", lambda _: os.getppid())
+    launch.prepare_environment()
+    assert launch.launched_ranks() == ranks and ("PMI_RANK" in step) != is_typed
 
 
 def test_a_failure_on_one_rank_ends_all(mpirun, tmp_path):

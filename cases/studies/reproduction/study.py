@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from mpi4py import MPI
 
 from packsorb.base import Floats
+from packsorb.base.progress import Progress
 from packsorb.cases.definition import Case, case_value, load_case
 from packsorb.cases.studies.refinement import Convergence, refine
 from packsorb.cases.studies.reproduction import paper
@@ -134,12 +135,28 @@ def run_study(plan: Plan, solve: Solver, comm: MPI.Intracomm) -> Study:
         name: converge_cell(lattice_cell("sc", porosity), comm)[0]
         for name, porosity in porosities.items()
     }
-    layered_runs = {n: pore(layered(n)) for n in plan.layered}
-    layered_refined = {n: refined(layered(n), levels) for n, levels in plan.layered_levels.items()}
-    cubic_refined = {n: refined(cubic(n), levels) for n, levels in plan.cubic_levels.items()}
-    faceted = {n: flat(n, refinement) for n, refinement in plan.faceted.items()}
-    faceted_alike = {n: flat(n, 1) for n in plan.faceted_alike}
-    cubic_runs = {n: pore(cubic(n)) for n in plan.cubic}
+    costs, spent = _costs(plan), list[float]()
+    total = sum(sum(part.values()) for part in costs.values())
+
+    def each[T](part: str, work: Callable[[int], T]) -> dict[int, T]:
+        found = {}
+        for n, cost in costs[part].items():
+            progress.show(
+                sum(spent) / total, f"part {len(spent) + 1} of {sum(map(len, costs.values()))}"
+            )
+            found[n] = work(n)
+            spent.append(cost)
+        return found
+
+    with Progress("study") as progress:
+        layered_runs = each("layered", lambda n: pore(layered(n)))
+        layered_refined = each(
+            "layered, refined", lambda n: refined(layered(n), plan.layered_levels[n])
+        )
+        cubic_refined = each("cubic, refined", lambda n: refined(cubic(n), plan.cubic_levels[n]))
+        faceted = each("faceted", lambda n: flat(n, plan.faceted[n]))
+        faceted_alike = each("faceted alike", lambda n: flat(n, 1))
+        cubic_runs = each("cubic", lambda n: pore(cubic(n)))
     finer = [run for found in cubic_refined.values() for run in found.mesh_runs]
     meshes = {_mesh_of(run): run for run in (*finer, *cubic_runs.values())}
     k, last = cells["cubic"].k[0, 0], paper.CUBIC[paper.FINEST]
@@ -157,6 +174,25 @@ def run_study(plan: Plan, solve: Solver, comm: MPI.Intracomm) -> Study:
         printed_darcy=darcy(paper.FINEST, float(paper.K), float(last.pressure_drop)),
         twins={mesh: line(cubic(1), _as_meshed(run, solve)) for mesh, run in meshes.items()},
     )
+
+
+def _costs(plan: Plan) -> dict[str, dict[int, float]]:
+    """Roughly, for the progress: the spheres of each run, times the cube of its refinement."""
+
+    def meshes(levels: Levels) -> float:
+        return 2 + sum(level**3 for level in levels)  # two more runs tighten the time tolerance
+
+    def cubic(across: int) -> float:
+        return 3 * across**3  # its 12 spheres have few cells, and more mirror planes
+
+    return {
+        "layered": {n: n for n in plan.layered},
+        "layered, refined": {n: n * meshes(found) for n, found in plan.layered_levels.items()},
+        "cubic, refined": {n: cubic(n) * meshes(found) for n, found in plan.cubic_levels.items()},
+        "faceted": {n: cubic(n) * level**3 / 2 for n, level in plan.faceted.items()},
+        "faceted alike": {n: cubic(n) / 2 for n in plan.faceted_alike},
+        "cubic": {n: cubic(n) for n in plan.cubic},
+    }
 
 
 def _mesh_of(run: Result) -> tuple[str, float]:

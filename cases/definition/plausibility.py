@@ -1,7 +1,7 @@
 """Values that are allowed but probably not meant, mostly bare numbers that are not SI."""
 
 from packsorb.cases.definition.dotted import declaration, si_unit, values_of
-from packsorb.cases.definition.schema import CHOICES, Case, ColumnSize
+from packsorb.cases.definition.schema import CHOICES, MULTIPLES, Case, ColumnSize
 
 # No gas that is this viscous is also this light.
 _LIQUID_VISCOSITY, _LIQUID_DENSITY = 2e-4, 30.0
@@ -24,7 +24,13 @@ def _unusual_values(case: Case) -> list[str]:
             warning = f"{key} is {value:g} {si_unit(case, key)}, which is unusually "
             warning += "large." if value > high else "small."
             if (value < low) == key.endswith(("density", "temperature", "pressure")):
-                warning += f' A bare number is SI; if you meant {meant}, write "{value:g} {meant}".'
+                warning += f' A bare number is SI; if you meant {meant}, write "{value:g} {meant}"'
+                for other, (stored, factor) in MULTIPLES.items():
+                    if stored == key:  # the case no longer knows which of the two was given
+                        warning += f', or "{factor * value:g} {meant}" for {other}'
+                if meant == "mg/g" and case.fluid.molar_mass is None:
+                    warning += ", and give fluid.molar_mass"
+                warning += "."
             warnings.append(warning)
     return warnings
 

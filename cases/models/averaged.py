@@ -38,9 +38,8 @@ def averaged_permeability(case: Case, bed: Bed, comm: MPI.Intracomm, porosity: f
     """κ in m²: as given, or that of a lattice of these grains at that porosity."""
     if case.averaged.permeability is not None:
         return case.averaged.permeability
-    k = cached_value(
-        "k", porosity, lambda: lattice_values.lattice_permeability(porosity, comm), comm
-    )
+    find = lattice_values.lattice_permeability
+    k = cached_value("k", porosity, lambda: find(porosity, comm, bed.particle_diameter), comm)
     return k * bed.particle_diameter**2
 
 

@@ -48,7 +48,7 @@ class HomogenizedModel(SpatialModel):
         cells, copies = count_cells(bed.column, len(rings), len(slabs), mirrors)
         if case.run.symmetry == "none":
             cells, copies = cells * copies, 1
-        plan_run(case, bed.column, cells, copies, comm)
+        plan_run(case, bed.column, cells, copies, comm, "column")
 
     def mesh(self, case: Case, bed: Bed, comm: MPI.Intracomm) -> Mesh | None:
         grid = _grid(case, bed, comm)
@@ -59,7 +59,7 @@ class HomogenizedModel(SpatialModel):
 
     def build(self, case: Case, bed: Bed, domain: Domain, watch: Stopwatch) -> SpatialProblem:
         column, comm = bed.column, domain.comm
-        plan = plan_run(case, column, domain.cell_count, domain.copies, comm)
+        plan = plan_run(case, column, domain.cell_count, domain.copies, comm, "column")
         direct = plan.direct_transport  # Darcy's matrix is no larger than the transport's
         whole, zones = bed_zones(case, bed, comm)
         inventory, viscosity = whole.column.inventory, case.fluid.viscosity

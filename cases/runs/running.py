@@ -16,7 +16,7 @@ from packsorb.cases.setup.bed import inlet_velocity
 from packsorb.cases.setup.describe_bed import describe_bed
 from packsorb.cases.setup.meshing import check_before_pouring
 from packsorb.cases.setup.operation import operation_of
-from packsorb.cases.setup.resources import peak_memory
+from packsorb.cases.setup.resources import peak_memory, solver_advice
 from packsorb.cases.transient.breakthrough import Curves, curve_tables
 from packsorb.cases.transient.model import Model, RunContext, Solution
 from packsorb.cases.transient.result import FORMAT_VERSION, Result
@@ -47,7 +47,8 @@ def run_case(case: Case, model: Model, context: RunContext) -> Result:
         description.comment_on_bed(case, bed, averaged)
         description.warn_of_inertia(numbers["reynolds"])
 
-        solution = model.solve(case, bed, context)
+        with solver_advice(case, model.has_fields):
+            solution = model.solve(case, bed, context)
         main, entries = solution.curves, solution.summary_entries
         line: Solution | None = solution
         if model.has_fields:
@@ -137,7 +138,8 @@ def _warn_of_failed_checks(case: Case, curves: Curves, checks: dict[str, Any], r
     moment, exact = checks["first_moment"], checks["first_moment_exact"]
     error = moment / exact - 1 if exact and curves.operation.is_one_step else 0
     if abs(error) > check_limits.FIRST_MOMENT:
-        curved = ", or set run.geometry_order = 3" * (case.run.geometry_order < 3)
+        is_flat = case.run.geometry_order < 3 and case.packing.kind != "mesh"
+        curved = ", or set run.geometry_order = 3" * is_flat
         log.warning(
             f"The outlet curve's first moment is {error:+.2%} off its exact value, "
             f"as the mesh misses the grains' area. {remedy}{curved}."

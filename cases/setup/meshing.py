@@ -44,7 +44,7 @@ def check_before_pouring(case: Case, comm: MPI.Intracomm) -> None:
             column, packing.particle_radius, packing.size_spread
         )
         if count > _QUICK_TO_POUR:
-            plan_run(case, column, int(count * _FEWEST_CELLS_A_SPHERE), 1, comm)
+            plan_run(case, column, int(count * _FEWEST_CELLS_A_SPHERE), 1, comm, "unpoured bed")
 
 
 def check_memory(case: Case, bed: Bed, options: MeshOptions, comm: MPI.Intracomm) -> None:

@@ -1,26 +1,28 @@
 """Choose the solvers for a mesh, and refuse a run that the memory cannot hold."""
 
-import os
 import resource
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 from mpi4py import MPI
 
-import psutil
-
-from packsorb.base import InputError
+from packsorb.base import ComputationError, InputError
+from packsorb.base.memory import BYTES_A_RANK, available_memory, more_memory
 from packsorb.cases.definition import Case
 from packsorb.geometry.packings.column import Column
+from packsorb.solvers.algebra.linear import FactorisationError
 
 # Fitted to the peaks that benchmarks/run.py reports; docs/performance.md compares them.
-_BYTES_A_RANK = 250e6
 _FLOW_BYTES, _FLOW_FILL_BYTES = 27e3, 3.0e3
 _WHOLE_MULTIGRID_FLOW_BYTES = 18e3  # with no mirror conditions to eliminate
 _TRANSPORT_BYTES, _TRANSPORT_FILL_BYTES = 16e3, 1.0e3
 # Up to this many cells in a cross-section, factorising is faster than multigrid.
 _DIRECT_FLOW, _DIRECT_TRANSPORT = 70, 100
+
+type CellsOf = Literal["pores", "column", "unpoured bed"]
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,14 @@ class Plan:
     memory: int  # bytes at the peak, on all ranks
 
 
-def plan_run(case: Case, column: Column, cells: int, copies: int, comm: MPI.Intracomm) -> Plan:
+def plan_run(
+    case: Case,
+    column: Column,
+    cells: int,
+    copies: int,
+    comm: MPI.Intracomm,
+    cells_of: CellsOf = "pores",
+) -> Plan:
     """The solvers for ``cells`` cells, ``copies`` of which fill the column."""
     # The fill of a factor grows with the cells that a cut across the shortest way meets.
     across = min(
@@ -43,7 +52,7 @@ def plan_run(case: Case, column: Column, cells: int, copies: int, comm: MPI.Intr
         if copies == 1 and not direct_flow:
             flow = _WHOLE_MULTIGRID_FLOW_BYTES
         transport = _TRANSPORT_BYTES + direct_transport * _TRANSPORT_FILL_BYTES * across**0.4
-        memory = comm.size * _BYTES_A_RANK + cells * max(flow, transport)
+        memory = comm.size * BYTES_A_RANK + cells * max(flow, transport)
         return Plan(direct_flow, direct_transport, int(memory))
 
     solver = case.run.solver
@@ -52,35 +61,45 @@ def plan_run(case: Case, column: Column, cells: int, copies: int, comm: MPI.Intr
         fast = plan(across < _DIRECT_FLOW, across < _DIRECT_TRANSPORT)
         chosen = fast if fast.memory < 0.8 * available else lean
     if chosen.memory > available:
-        remedies = [
-            'run.solver = "auto"' * (lean.memory < available),
-            'run.symmetry = "auto"' * (case.run.symmetry == "none"),
-            'run.resolution = "coarse"' * (case.run.resolution != "coarse"),
-            "a lower run.refinement" * (case.run.refinement > 1),
-            "a narrower packing.crop" if case.packing.kind == "file" else "fewer grains",
-        ]
+        remedies = ['run.solver = "auto"' * (lean.memory < available), *_remedies(case, cells_of)]
+        if available <= comm.size * BYTES_A_RANK:  # no mesh is small enough
+            remedies = ["fewer ranks" * (available > BYTES_A_RANK)]
+        ways = ", ".join(filter(None, remedies))
         raise InputError(
             f"This run needs about {cells:,} cells and {chosen.memory / 1e9:.3g} GB of memory, and "
-            f"{available / 1e9:.3g} GB are available. Try {', '.join(filter(None, remedies))}, or "
-            "ranks on more machines."
+            f"{available / 1e9:.3g} GB are available. Try {ways}{', or ' * bool(ways)}"
+            f"{more_memory(comm)}."
         )
     return chosen
 
 
-def available_memory(comm: MPI.Intracomm) -> float:
-    """Bytes for all ranks, with what they hold now. PACKSORB_MEMORY_GB overrides it."""
-    if stated := os.environ.get("PACKSORB_MEMORY_GB"):
-        try:
-            return float(stated) * 1e9
-        except ValueError:
-            raise InputError(f"PACKSORB_MEMORY_GB must be a number, not {stated!r}.") from None
-    machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
-    held = machine.allreduce(psutil.Process().memory_info().rss)
-    share = min(psutil.virtual_memory().available + held, _container_limit()) / machine.size
-    machine.Free()
-    if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-        share = min(share, cap)
-    return float(comm.size * comm.allreduce(share, MPI.MIN))
+def _remedies(case: Case, cells_of: CellsOf) -> list[str]:
+    """What would give this case fewer cells."""
+    run, kind = case.run, case.packing.kind
+    if cells_of == "unpoured bed":  # counted as on the coarsest mesh
+        return ["fewer grains"]
+    if cells_of == "pores" and kind == "mesh":
+        return ["a coarser mesh at packing.path"]
+    has_mirrors = cells_of == "column" or kind in ("layered", "cubic")
+    fewer = "a cut by packing.crop or packing.crop_radius" if kind == "file" else "fewer grains"
+    return [
+        'run.symmetry = "auto"' * (run.symmetry == "none" and has_mirrors),
+        'run.resolution = "coarse"' * (run.resolution != "coarse"),
+        "a lower run.refinement" * (run.refinement > 1),
+        fewer * (cells_of == "pores"),
+    ]
+
+
+@contextmanager
+def solver_advice(case: Case, applies: bool) -> Iterator[None]:
+    """Name run.solver after a factorisation that failed, if it ``applies`` to the block's work."""
+    try:
+        yield
+    except ComputationError as error:
+        failed = any(isinstance(found, FactorisationError) for found in (error, error.__cause__))
+        if not (failed and applies and case.run.solver != "iterative"):
+            raise
+        raise ComputationError(f'{error} run.solver = "iterative" needs less memory.') from error
 
 
 def peak_memory(comm: MPI.Intracomm) -> int:
@@ -89,16 +108,3 @@ def peak_memory(comm: MPI.Intracomm) -> int:
     with suppress(OSError, IndexError):  # on Linux, the line above counts the parent process too
         peak = 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
     return int(comm.allreduce(peak))
-
-
-def _container_limit() -> float:
-    """The lowest memory limit of this process's control groups, as Docker and Slurm set them."""
-    limits = [float("inf")]
-    with suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            group = Path(line.split(":", 2)[2].lstrip("/"))
-            for folder in (group, *group.parents):
-                for name in (f"{folder}/memory.max", f"memory/{folder}/memory.limit_in_bytes"):
-                    with suppress(OSError, ValueError):
-                        limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
-    return min(limits)

@@ -184,6 +184,5 @@ def _is_sound(meshed: CellMesh, porosity: float) -> bool:
 def _check_size(cells: int, most_cells: int) -> None:
     if cells > most_cells:
         raise InputError(
-            f"The cell needs at least {cells:,} tetrahedra, and there is memory for "
-            f"{most_cells:,}. Use a box with fewer spheres, or with less empty space."
+            f"The cell needs at least {cells:,} tetrahedra, and there is memory for {most_cells:,}."
         )

@@ -12,10 +12,10 @@ from numbers import Real
 from mpi4py import MPI
 
 import numpy as np
-import psutil
 from dolfinx import fem
 
 from packsorb.base import ComputationError, Floats, InputError, log, on_root
+from packsorb.base.memory import BYTES_A_RANK, available_memory, more_memory
 from packsorb.geometry.meshes.quality import cell_volumes
 from packsorb.geometry.periodic.cells import PeriodicCell
 from packsorb.geometry.periodic.shells import Spacing, mesh_cell
@@ -95,8 +95,12 @@ def converge_cell(
     peclet: float | None = None,
     resolution: str = "standard",
     use_mirrors: bool = True,
+    advises: bool = True,
 ) -> tuple[CellResult, CellSolution]:
-    """Solve the cell problems, and the closure for dispersion if ``peclet`` is given."""
+    """Solve the cell problems, and the closure for dispersion if ``peclet`` is given.
+
+    A caller whose user cannot choose the cell or the resolution ``advises`` in its own words.
+    """
     if resolution not in _EFFORTS:
         raise InputError(
             f"The resolution must be one of {', '.join(_EFFORTS)}, not {resolution!r}."
@@ -108,10 +112,14 @@ def converge_cell(
     mirrors: tuple[int, ...] = ()
     if cell.lattice and use_mirrors:  # advection tells upstream from downstream
         mirrors = (0, 1, 2) if peclet is None else (1, 2)
-    memory = comm.bcast(psutil.virtual_memory().available)
-    most_cells = {degree: memory // size for degree, size in _BYTES_PER_CELL.items()}
+    most_cells = {degree: cells_that_fit(degree, comm) for degree in _BYTES_PER_CELL}
+    lighter = "" if cell.lattice else "a box with fewer spheres or less empty space, or "
     while True:
-        meshed = on_root(comm, partial(mesh_cell, cell, spacing, mirrors, most_cells[3]))
+        try:
+            meshed = on_root(comm, partial(mesh_cell, cell, spacing, mirrors, most_cells[3]))
+        except InputError as error:
+            advice = f" Try {lighter * bool(most_cells[3])}{more_memory(comm)}."
+            raise InputError(f"{error}{advice * advises}") from None
         problems = CellProblems(meshed, comm)
         cells = problems.domain.cell_count
         degree = 4 if cells <= min(effort.quartic_up_to, most_cells[4]) else 3
@@ -125,14 +133,23 @@ def converge_cell(
         }
         if not unmet or cells > effort.refine_up_to:
             break
-        spacing = spacing.refined(_REFINEMENT)
-    for name, error in unmet.items():
-        doubt = f"The error of the cell's {name} may be as large as {100 * error:.2g}%"
-        if not error < _USELESS:
-            raise ComputationError(f"{doubt}. Try a finer resolution or a lower Péclet number.")
-        if error > 5 * effort.slack * _TOLERANCES[name]:
+        spacing, lighter = spacing.refined(_REFINEMENT), "a coarser resolution, or "
+    for name, size in unmet.items():
+        doubt = f"The error of the cell's {name} may be as large as {100 * size:.2g}%"
+        if not size < _USELESS:
+            ways = ["a finer resolution"] * (resolution != "fine")
+            ways += ["a lower Péclet number"] * (name == "dispersion")
+            advice = f" Try {' or '.join(ways)}." if ways and advises else ""
+            raise ComputationError(f"{doubt}.{advice}")
+        if size > 5 * effort.slack * _TOLERANCES[name]:
             log.warning(f"{doubt}.")
     return result, solution
+
+
+def cells_that_fit(degree: int, comm: MPI.Intracomm) -> int:
+    """The most on which the memory lets the cell problems be solved."""
+    spare = min(available_memory(comm), 1e18) - comm.size * BYTES_A_RANK
+    return int(max(spare, 0) // _BYTES_PER_CELL[degree])
 
 
 def _solve(

@@ -73,7 +73,8 @@ def converge(
             chosen.check_memory(finest, bed, comm)
         except InputError as error:
             level = finest.run.refinement
-            raise InputError(f"At the finest of the --refinements, {level:g}: {error}") from None
+            advice = str(error).replace("a lower run.refinement", "lower --refinements")
+            raise InputError(f"At the finest of the --refinements, {level:g}: {advice}") from None
         study = replace(refine(loaded, solve, levels, layer=layer), folder=folder)
         if stage:
             on_root(comm, lambda: _save(study, stage))

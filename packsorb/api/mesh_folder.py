@@ -13,11 +13,11 @@ import numpy as np
 
 from packsorb import launch
 from packsorb.base import ComputationError, InputError, log, on_root, whole_file, write_text
+from packsorb.base.memory import available_memory
 from packsorb.cases.definition import Case, case_to_toml, load_case
 from packsorb.cases.runs.description import bed_summary, plain_values, run_warnings
 from packsorb.cases.setup.describe_bed import describe_bed
 from packsorb.cases.setup.meshing import check_memory, mesh_options, mesh_pores
-from packsorb.cases.setup.resources import available_memory
 from packsorb.cases.transient.fields import surface_grid, volume_grid
 from packsorb.geometry.beds.bed import Bed
 from packsorb.geometry.formats.msh_writing import write_msh

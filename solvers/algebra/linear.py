@@ -56,6 +56,10 @@ def normalise(matrix: PETSc.Mat) -> float:
     return unit
 
 
+class FactorisationError(ComputationError):
+    """The remedy is for the caller to name, as not every problem has another solver."""
+
+
 class Inverse:
     """A⁻¹ from a factorisation or, given the interpolation from a ``coarse`` space, one V-cycle.
 
@@ -102,9 +106,8 @@ class Inverse:
         except PETSc.Error as error:
             raise ComputationError(f"a sparse factorisation failed: {error}") from error
         if self._matrix.comm.tompi4py().allreduce(bool(failed), MPI.LOR):
-            raise ComputationError(
-                "a sparse factorisation failed, for lack of memory or on a singular matrix. "
-                'run.solver = "iterative" needs less memory.'
+            raise FactorisationError(
+                "a sparse factorisation failed, for lack of memory or on a singular matrix."
             )
 
     def __call__(self, right_side: Floats) -> Floats:

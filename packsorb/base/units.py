@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import functools
 import re
+import shutil
 import unicodedata
 from typing import TYPE_CHECKING, Any
 
 from packsorb.base.conditions import GAS_CONSTANT, Conditions
 from packsorb.base.errors import InputError
+from packsorb.base.files import user_cache
 
 if TYPE_CHECKING:
     import pint
@@ -153,7 +155,13 @@ def _in_base_units(unit: str) -> pint.facets.plain.PlainQuantity[float]:
 def _registry() -> pint.UnitRegistry[float]:
     import pint
 
-    registry: pint.UnitRegistry[float] = pint.UnitRegistry()
+    # Pint reads its definitions ten times faster from a cache.
+    kept = user_cache() / "units"
+    try:
+        registry: pint.UnitRegistry[float] = pint.UnitRegistry(cache_folder=kept)
+    except Exception:  # it cannot be written to, is damaged, or is being written by another run
+        shutil.rmtree(kept, ignore_errors=True)
+        registry = pint.UnitRegistry()
     registry.define(f"normal = {_ATMOSPHERE / (GAS_CONSTANT * 273.15)} mol/m**3")
     registry.define("bed_volume = [bed_volume]")
     registry.define("ppb = 1e-9")

@@ -6,12 +6,26 @@ what is slow to load inside ``run``, so that ``packsorb --help`` answers at once
 
 from __future__ import annotations
 
+import gc
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from packsorb.cases.definition import Case
+
+
+@contextmanager
+def loading_libraries() -> Iterator[None]:
+    """What imports make lives for ever, so spare the garbage collector from searching it."""
+    gc.disable()
+    try:
+        yield
+        gc.freeze()
+    finally:
+        gc.enable()
 
 
 def add_case_arguments(parser: ArgumentParser) -> None:

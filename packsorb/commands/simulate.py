@@ -10,7 +10,13 @@ from typing import TYPE_CHECKING
 
 from packsorb import launch
 from packsorb.base import on_root
-from packsorb.commands import add_case_arguments, add_output_arguments, add_run_arguments, case_from
+from packsorb.commands import (
+    add_case_arguments,
+    add_output_arguments,
+    add_run_arguments,
+    case_from,
+    loading_libraries,
+)
 
 if TYPE_CHECKING:
     from packsorb.cases.transient.result import Result
@@ -33,11 +39,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     comm = launch.world()
-    case = on_root(comm, lambda: case_from(args))
+    with loading_libraries():
+        case = on_root(comm, lambda: case_from(args))
     reuse = args.resume or args.overwrite
     out = args.out or on_root(comm, lambda: _default_folder(case.name, reuse))
-
-    from packsorb.api.simulation import simulate
+    with loading_libraries():  # only now, so that a faulty case is refused at once
+        from packsorb.api.simulation import simulate
 
     result = simulate(
         case,

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 
 from packsorb.cases.models.registry import model_of
 from packsorb.cases.transient.result import Result
@@ -139,6 +140,15 @@ def _nearest(times: np.ndarray, time: float) -> float:
     return float(times[np.argmin(abs(times - time))])
 
 
+class _PlainTicks(ScalarFormatter):
+    """The power of ten is typeset. To typeset each tick too took most of the time of a plot."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return super().__call__(x, pos).removeprefix(r"$\mathdefault{").removesuffix("}$")
+
+
 def _finish(axes: Axes, across: str, up: str) -> None:
     axes.set(xlabel=across, ylabel=up, xmargin=0)
     axes.grid()
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(_PlainTicks())

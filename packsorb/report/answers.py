@@ -17,12 +17,12 @@ def verdict(result: Result) -> str:
         mapped = summary["validity_map"]
         if mapped["not_covered"]:
             return "This run cannot tell whether the 1D model holds, as it solves that model alone."
-        gap, finding = mapped["expected_gap"], "the validity map puts its outlet about {} from 3D"
+        gap, finding = mapped["expected_gap"], "by the validity map, its outlet is off by about {}"
     elif (gap := summary["gap_to_1d"]) is None:
         return "There is no verdict, as there is no 1D curve to compare with."
     else:
-        finding = f"its outlet curve is up to {{}} from that of the {model.title} model"
-    finding = finding.format(f"{percent(gap)} of the feed")
+        finding = f"its outlet is off the {model.title} model's by at most {{}}"
+    finding = finding.format(f"{percent(gap)} of the feed's concentration")
     if (
         model.has_fields
         and gap <= BAD_GAP

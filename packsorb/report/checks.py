@@ -30,7 +30,7 @@ def run_checks(result: Result) -> Iterator[Check]:
 
     yield _at_most("mass balance error", summary["mass_balance_error"], check_limits.MASS_BALANCE)
     if (shift := summary.get("mass_imbalance_before_shift")) is not None:
-        name = "the same before each solve's uniform shift closes it"
+        name = "mass imbalance of the solves, before a uniform shift closes it"
         yield _at_most(name, shift, check_limits.BEFORE_SHIFT)
     yield _first_moment(result, operation)
     lowest, highest = summary["min_concentration"], summary["max_concentration"]
@@ -44,7 +44,8 @@ def run_checks(result: Result) -> Iterator[Check]:
         None if is_within and smoothed else is_within,
     )
     if (effect := summary.get("smoothing_effect")) is not None:
-        name = f"effect on the outlet of smoothing, which moved {number(smoothed, 2)} of the feed"
+        acted = f"moved {percent(smoothed)} of the feed" if smoothed else "never acted"
+        name = "effect on the outlet of smoothing" + f", which {acted}" * (smoothed is not None)
         yield _at_most(name, effect, check_limits.SMOOTHING_EFFECT)
     if (error := line["error_estimate"]) is not None:
         yield _at_most("estimated error of the 1D curve", error, check_limits.ERROR_OF_1D)

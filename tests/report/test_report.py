@@ -78,7 +78,7 @@ def test_the_page_opens_with_the_answer_and_ends_with_the_checks(pore):
     page, summary = Page(pore.folder), pore.summary
     assert summary["warnings"] == []
     landmarks = [
-        f"differ by at most {percent(summary['gap_to_1d'])}",
+        f"by at most {percent(summary['gap_to_1d'])}",
         f"pressure drop is {number(summary['pressure_drop'])} Pa",
         f"Kozeny–Carman{number(summary['bed']['pressure_drop_kozeny_carman'])}",
         f"Eisfeld–Schnitzlein{number(summary['bed']['pressure_drop_eisfeld_schnitzlein'])}",

@@ -48,7 +48,8 @@ def _of_one_solute(
     moment, exact = checks["first_moment"], checks["first_moment_exact"]
     error = moment / exact - 1 if exact and curves.operation.is_one_step else 0
     if abs(error) > check_limits.FIRST_MOMENT:
-        curved = ", or set run.geometry_order = 3" * (case.run.geometry_order < 3)
+        is_flat = case.run.geometry_order < 3 and case.packing.kind != "mesh"
+        curved = ", or set run.geometry_order = 3" * is_flat
         yield (
             f"The outlet curve's first moment is {error:+.2%} off its exact value, "
             f"as the mesh misses the grains' area. {remedy}{curved}."

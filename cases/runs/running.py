@@ -16,7 +16,7 @@ from packsorb.cases.setup.bed import inlet_velocity
 from packsorb.cases.setup.describe_bed import describe_bed
 from packsorb.cases.setup.meshing import check_before_pouring
 from packsorb.cases.setup.operation import operation_of
-from packsorb.cases.setup.resources import peak_memory
+from packsorb.cases.setup.resources import peak_memory, solver_advice
 from packsorb.cases.transient.breakthrough import Curves, curve_tables
 from packsorb.cases.transient.model import Model, RunContext, Solution
 from packsorb.cases.transient.result import FORMAT_VERSION, Result, Table
@@ -46,7 +46,8 @@ def run_case(case: Case, model: Model, context: RunContext) -> Result:
         description.comment_on_bed(case, bed, averaged)
         description.warn_of_inertia(numbers["reynolds"])
 
-        solution = model.solve(case, bed, context)
+        with solver_advice(case, model.has_fields):
+            solution = model.solve(case, bed, context)
         main, entries = solution.curves[0], solution.summary_entries
         line: Solution | None = solution
         if model.has_fields:

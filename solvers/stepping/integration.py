@@ -158,6 +158,16 @@ def _next_output(time: float, interval: float) -> float:
     return math.ceil(time / interval) * interval
 
 
+def unsettled_amount(
+    history: History, feed: Floats, uptake: Uptake, inventory: Inventory
+) -> Floats:
+    """How far each solute's holdup is from equilibrium with the ``feed``, in mol."""
+    volume, binding = inventory.with_pores(uptake.pore_volume).volume, uptake.binding
+    dissolved = history.latest("dissolved") - volume * feed
+    adsorbed = history.latest("adsorbed") - inventory.adsorbent * binding.equilibrium(feed)
+    return abs(dissolved) + abs(adsorbed) * ((feed > 0) | binding.is_reversible)  # or it stays
+
+
 def _is_settled(
     history: History,
     feed: Floats,
@@ -170,10 +180,7 @@ def _is_settled(
     outlet = history.latest("outlet_flux") / inventory.flow_rate
     if np.any(abs(outlet - feed) >= _OUTLET_SETTLED * concentration):
         return False
-    volume = inventory.with_pores(uptake.pore_volume).volume
-    missing = abs(history.latest("dissolved") - volume * feed)
-    unsettled = history.latest("adsorbed") - inventory.adsorbent * uptake.binding.equilibrium(feed)
-    missing += abs(unsettled) * ((feed > 0) | uptake.binding.is_reversible)  # or it stays for good
+    missing = unsettled_amount(history, feed, uptake, inventory)
     if uptake.binding.competes:  # a weak solute keeps far less than it would alone
         kept = uptake.binding.equilibrium(feed) + uptake.pore_volume * feed
         loading = np.where(feed > 0, kept, loading)

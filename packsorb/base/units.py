@@ -138,7 +138,9 @@ def _in_base_units(unit: str) -> pint.facets.plain.PlainQuantity[float]:
     for pattern, meaning in _SPELLINGS.items():
         plain = re.sub(pattern, meaning, plain)
     plain = re.sub(r"[·⋅•×]|\.(?=[^\W\d])", "*", plain)
-    plain = _POWER.sub(lambda power: f"^{float(power[1] or power[2]):f}", plain)
+    plain = _POWER.sub(lambda power: f"^{float(power[1] or power[2]):.12f}", plain)
+    if ")^" in plain:  # Pint would take (a) (b)^2 for (a b)^2
+        plain = re.sub(r"(?<=[\w)%]) *(?=\()", "*", plain)
     plain = f"1{plain}" if plain.startswith("/") else plain
     refusal = InputError(f"{unit!r} is not a known unit")
     if not _PLAIN_UNIT.fullmatch(plain):

@@ -2,9 +2,11 @@
 
 from packsorb.cases.definition.dotted import declaration, is_choice, si_unit, values_of
 from packsorb.cases.definition.schema import MULTIPLES, Case, ColumnSize
+from packsorb.cases.definition.solutes import solute_key
 
 # No gas that is this viscous is also this light.
 _LIQUID_VISCOSITY, _LIQUID_DENSITY = 2e-4, 30.0
+_MACROMOLECULE_DIFFUSIVITY = 3e-10
 
 
 def case_warnings(case: Case) -> list[str]:
@@ -21,6 +23,8 @@ def _unusual_values(case: Case) -> list[str]:
         value = max(value) if isinstance(value, tuple) else value
         if key == "fluid.density" and case.fluid.viscosity > _LIQUID_VISCOSITY:
             low = _LIQUID_DENSITY
+        if key.endswith("molar_mass") and _is_macromolecule(case, key):
+            continue
         if value is not None and not low <= value <= high:
             warning = f"{key} is {value:g} {si_unit(case, key)}, which is unusually "
             warning += "large." if value > high else "small."
@@ -34,6 +38,12 @@ def _unusual_values(case: Case) -> list[str]:
                 warning += "."
             warnings.append(warning)
     return warnings
+
+
+def _is_macromolecule(case: Case, key: str) -> bool:
+    """Does the solute diffuse as slowly as a molecule of some kilograms a mole?"""
+    owners = {solute_key(s.name, "fluid.molar_mass"): s.case for s in case.solutes}
+    return owners.get(key, case).fluid.diffusivity < _MACROMOLECULE_DIFFUSIVITY
 
 
 def _idle_keys(case: Case) -> list[str]:

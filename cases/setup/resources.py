@@ -77,7 +77,7 @@ def _remedies(case: Case, cells_of: CellsOf) -> list[str]:
     """What would give this case fewer cells."""
     run, kind = case.run, case.packing.kind
     if cells_of == "unpoured bed":  # counted as on the coarsest mesh
-        return ["fewer grains"]
+        return ["fewer grains", "--model 1d, which resolves none"]
     if cells_of == "pores" and kind == "mesh":
         return ["a coarser mesh at packing.path"]
     has_mirrors = cells_of == "column" or kind in ("layered", "cubic")

@@ -31,7 +31,8 @@ def run_checks(result: Result) -> Iterator[Check]:
         Uptake(binding_of(case)),
     )
     operation = operation_of(case, inventory, uptake)
-    top = highest_concentration(operation, uptake, inventory)[0] / case.fluid.inlet_concentration
+    top = highest_concentration(operation, uptake, inventory)[0].item()
+    top /= case.fluid.inlet_concentration
 
     yield _at_most("mass balance error", summary["mass_balance_error"], check_limits.MASS_BALANCE)
     if (shift := summary.get("mass_imbalance_before_shift")) is not None:

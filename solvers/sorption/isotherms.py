@@ -1,6 +1,7 @@
 """The usual isotherms. K is the affinity, and e the exponent."""
 
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,6 +69,12 @@ class Langmuir(Isotherm, name="langmuir"):
 
 
 class _FreundlichConstant(Number):
+    def read(self, value: object, context: Context) -> float | str:
+        """Its unit may call the exponent 1/n, as papers do."""
+        if isinstance(value, str):
+            value = re.sub(r"\^\(?1/n\)?", f"^{context.orders.get('exponent', 1):.12f}", value)
+        return super().read(value, context)
+
     def si_unit(self, context: Context) -> str:
         exponent = context.orders.get("exponent", 1)
         return "m^3/kg" if math.isclose(exponent, 1) else f"(mol/kg) (m^3/mol)^{exponent:.12g}"

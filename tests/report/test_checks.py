@@ -6,7 +6,7 @@ import pytest
 
 import packsorb
 from packsorb.report.checks import run_checks
-from packsorb.solvers.stepping import sorption_step
+from packsorb.solvers.stepping import jacobian, sorption_step
 
 SMALL = {"column.length": 0.028, "averaged.diffusivity_ratio": 0.7}
 FAST = {"fluid.diffusivity": 1e-8, "run.boundary_layers": "none"}
@@ -72,13 +72,13 @@ def test_a_leak_turns_the_mass_balance_red(monkeypatch):
 
 
 def test_sloppy_solves_are_caught_though_the_shift_closes_the_balance(monkeypatch):
-    solve = sorption_step.weighted_gmres
+    solve = jacobian.weighted_gmres
 
     def sloppy(*arguments):
         change, iterations = solve(*arguments)
         return None if change is None else change + 1e-2, iterations
 
-    monkeypatch.setattr(sorption_step, "weighted_gmres", sloppy)
+    monkeypatch.setattr(jacobian, "weighted_gmres", sloppy)
     keys = SMALL | {"run.solver": "iterative", "run.end_time": 500}
     result = packsorb.simulate("cubic-12", overrides=keys)
     assert passed(result, SHIFT) is False and passed(result, LEAK)

@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 import ufl
 from dolfinx import fem
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from packsorb.geometry.meshes.mesh import Boundary
 from packsorb.geometry.meshes.meshing import mesh_packing
@@ -19,10 +21,12 @@ from packsorb.geometry.packings.column import Column
 from packsorb.geometry.packings.regular import layered_packing
 from packsorb.solvers.algebra.linear import product
 from packsorb.solvers.equations import stokes, transport
+from packsorb.solvers.equations.grain_diffusion import GrainSurface, sphere_interior
 from packsorb.solvers.fem.assembly import integral, vector
 from packsorb.solvers.fem.domain import as_function, distribute
 from packsorb.solvers.sorption.binding import Kinetics
 from packsorb.solvers.sorption.law import Scales
+from packsorb.solvers.sorption.radial import radial_grid
 from packsorb.solvers.sorption.sips import Sips
 from packsorb.solvers.sorption.uptake import Uptake
 from packsorb.solvers.stepping.bdf import derivative_weights
@@ -169,3 +173,27 @@ def test_uneven_time_steps_converge_at_their_order(order):
         return abs(np.array(states) - [state(t) for t in times])[:, :-1].max()
 
     assert math.log2(error(80) / error(160)) == pytest.approx(order, abs=0.25)
+
+
+def interior_errors(domain, elements):
+    """A field inside the sphere that changes around it too, with c given on its surface."""
+    space, sites, _ = pore_system(domain)
+    surface, grid = GrainSurface(domain, space, sites), radial_grid(elements)
+    inside = sphere_interior(surface, np.ones(1), 3 * MASS_PER_AREA, grid)
+    vertices = surface.linear.tabulate_dof_coordinates()[surface.is_on]
+    along = np.outer(vertices[:, 0] - LENGTH / 2, grid.radii).ravel()
+    exact, free = np.exp(1.5 * along), ~inside.on_surface  # 2.25 u − ∇²u = 0
+    stiffness = sparse.csr_array(inside.stiffness.getValuesCSR()[::-1])
+    matrix = stiffness + sparse.diags_array(2.25 * inside.masses)
+    found = exact.copy()
+    found[free] = spsolve(matrix[free][:, free], -matrix[free][:, ~free] @ exact[~free])
+    mean = 3 * (1.5 * math.cosh(1.5) - math.sinh(1.5)) / 1.5**3
+    uptake = np.sum((matrix @ found)[~free]) / (2.25 * inside.masses.sum())
+    return math.sqrt(np.average((found - exact) ** 2, weights=inside.masses)), abs(uptake - mean)
+
+
+def test_diffusion_around_and_through_a_grain_converges_at_second_order():
+    elements = dict(zip(map(domain_at, REFINEMENTS), (3, 5, 9), strict=True))
+    field, uptake = observed_orders(lambda domain: interior_errors(domain, elements[domain]))
+    assert field > 1.8
+    assert uptake > 1.8

@@ -5,7 +5,7 @@ from functools import cache
 from typing import Any, ClassVar, Literal
 
 from packsorb.base.keys import Number, Word, key
-from packsorb.solvers.sorption import isotherms  # noqa: F401  (they enter themselves)
+from packsorb.solvers.sorption import isotherms, tabulated  # noqa: F401  (they enter themselves)
 from packsorb.solvers.sorption.law import ISOTHERMS, RATE_LAWS, Isotherm
 
 _PORE_FRACTION = Number("", 0, 0.999)

@@ -23,6 +23,10 @@ from packsorb.cases.definition.schema import (
 from packsorb.cases.definition.solutes import MOST_SOLUTES, locate, with_alternatives
 from packsorb.cases.definition.sorption_checks import check_mixture
 from packsorb.cases.definition.toml_text import Values
+from packsorb.cases.formats.isotherm_files import read_isotherm
+
+# A case keeps the points and not the file's name, so that it outlives the file.
+_PATH, _POINTS = "adsorbent.isotherm_path", "adsorbent.isotherm_points"
 
 
 def build_case(name: str, values: Values, folder: Path) -> Case:
@@ -59,12 +63,18 @@ def build_case(name: str, values: Values, folder: Path) -> Case:
         # A shared value in mg/L is not shared in SI, if the molar masses differ.
         found = values_of(case)
         apart = {
-            k for k in given if k in found and first_values.setdefault(k, found[k]) != found[k]
+            k
+            for k in _kept(given)
+            if k in found and first_values.setdefault(k, found[k]) != found[k]
         }
-        solutes.append(Solute(str(solute), frozenset({*own, *apart}), case))
+        solutes.append(Solute(str(solute), frozenset({*_kept(own), *apart}), case))
     case = replace(solutes[0].case, solutes=tuple(solutes))
     check_mixture(case)
     return case
+
+
+def _kept(values: Values) -> list[str]:
+    return [_POINTS if key == _PATH else key for key in values]
 
 
 def _one_solute(name: str, values: Values, folder: Path) -> Case:
@@ -101,6 +111,11 @@ def _one_solute(name: str, values: Values, folder: Path) -> Case:
         Conditions(**fluid, bed_volume=length and area and length * area),
         {order: read(f"adsorbent.{order}") for order in orders if f"adsorbent.{order}" in values},
     )
+    if _PATH in values:
+        if _POINTS in values:
+            raise InputError(f"Give only one of {_PATH} and {_POINTS}.")
+        values = values | {_POINTS: read_isotherm(read(_PATH), context.conditions)}
+        stored = stored - {_PATH} | {_POINTS}
     sections = {
         section: section_type(
             **{

@@ -1,7 +1,10 @@
 """Values that are allowed but probably not meant, mostly bare numbers that are not SI."""
 
+import numpy as np
+
 from packsorb.cases.definition.dotted import declaration, is_choice, si_unit, values_of
 from packsorb.cases.definition.schema import MULTIPLES, Case, ColumnSize
+from packsorb.solvers.sorption.iast import Iast
 
 # No gas that is this viscous is also this light.
 _LIQUID_VISCOSITY, _LIQUID_DENSITY = 2e-4, 30.0
@@ -9,7 +12,7 @@ _LIQUID_VISCOSITY, _LIQUID_DENSITY = 2e-4, 30.0
 
 def case_warnings(case: Case) -> list[str]:
     """One sentence for each probable slip."""
-    return _unusual_values(case) + _idle_keys(case)
+    return _unusual_values(case) + _idle_keys(case) + _short_tables(case)
 
 
 def _unusual_values(case: Case) -> list[str]:
@@ -34,6 +37,22 @@ def _unusual_values(case: Case) -> list[str]:
                 warning += "."
             warnings.append(warning)
     return warnings
+
+
+def _short_tables(case: Case) -> list[str]:
+    """IAST reads each pure isotherm at c/x, where x is the solute's share of what is bound."""
+    laws = [each.adsorbent.law for each in case.by_solute]
+    if case.adsorbent.competition != "iast" or min(law.reach for law in laws) == np.inf:
+        return []
+    feeds = np.array([each.fluid.inlet_concentration for each in case.by_solute])
+    bound = Iast(laws, feeds.tolist())(feeds[:, None])[0][:, 0]
+    needs = feeds * bound.sum() / np.maximum(bound, 1e-300)
+    return [
+        f"IAST needs the isotherm of {solute.name} up to {need:.3g} mol/m^3, and it stops at "
+        f"{law.reach:.3g}. It is taken as level from there; add points if it is not."
+        for solute, law, need in zip(case.solutes, laws, needs, strict=False)
+        if need > 1.001 * law.reach
+    ]
 
 
 def _idle_keys(case: Case) -> list[str]:

@@ -12,6 +12,7 @@ ALTERNATIVES = (
     ("adsorbent.density", "adsorbent.bulk_density", "adsorbent.mass"),
     ("adsorbent.pore_diffusivity", "adsorbent.tortuosity"),
     ("adsorbent.isotherm", "adsorbent.rate_law"),
+    ("adsorbent.isotherm_path", "adsorbent.isotherm_points"),
 )
 MOST_SOLUTES = 20
 

@@ -22,7 +22,7 @@ from packsorb.cases.measurements.curve_outlet import outlet_column, read_outlet
 from packsorb.cases.measurements.curve_series import ALL, check_one_series, choose_rows
 from packsorb.cases.measurements.curve_span import feed_start, last_reading
 from packsorb.cases.measurements.curve_times import TimeColumn, TimeReader
-from packsorb.cases.measurements.spreadsheets import read_workbook
+from packsorb.cases.formats.spreadsheets import read_workbook
 from packsorb.cases.measurements.stamp_columns import clock_columns, with_text_stamps
 from packsorb.cases.measurements.throughput import Throughput
 

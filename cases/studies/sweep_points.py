@@ -38,10 +38,11 @@ class Point:
     def values(self) -> dict[str, object]:
         """The varied keys in SI. Where packing.kind varies, those of other kinds are None."""
         values = values_of(self.case)
+        files = {k: str(v) for k, v in self.given.items() if k.endswith(".isotherm_path")}
         return {
             key: case_value(self.case, key) if stored_key(key) in values else None
             for key in self.given
-        }
+        } | files  # the case has only their points
 
 
 def sweep_points(
@@ -93,7 +94,7 @@ def split_values(key: str, text: str) -> list[str]:
         raise InputError(f"{key}={text} has an empty value.")
     # "5,10 mL/min" would be read as 5 m³/s, and "0,5 cm" as two values.
     numbers = [_NUMBER.fullmatch(value.strip("\"'")) for value in values]
-    if key != "packing.path" and len({bool(found["unit"]) for found in numbers if found}) > 1:
+    if not key.endswith("path") and len({bool(found["unit"]) for found in numbers if found}) > 1:
         raise InputError(
             f"{key}={text} mixes bare numbers, which are SI, with numbers that have a unit. "
             "Give every value its unit, and write decimals with a point."

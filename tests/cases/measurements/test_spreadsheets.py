@@ -55,7 +55,7 @@ def test_a_workbook_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch
     path = workbook(tmp_path / "big.xlsx", data=[[1, 2]])
     with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("padding", bytes(2**21))
-    monkeypatch.setattr("packsorb.cases.measurements.spreadsheets.MAX_FILE_BYTES", 2**20)
+    monkeypatch.setattr("packsorb.cases.formats.spreadsheets.MAX_FILE_BYTES", 2**20)
     with pytest.raises(InputError, match="limit"):
         read_curve(path, CASE)
 

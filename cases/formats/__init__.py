@@ -1,0 +1,1 @@
+"""Users' files that can be read without a case: workbooks and measured isotherms."""

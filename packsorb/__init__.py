@@ -19,6 +19,7 @@ _HOMES = {
     "fit": "api.fitting",
     "solve_cell": "api.cells",
     "mesh": "api.mesh_folder",
+    "export": "api.exporting",
     "write_report": "report.document",
     "load_case": "cases.definition.reader",
     "load_result": "output.result_files",

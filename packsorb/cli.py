@@ -34,6 +34,7 @@ _COMMANDS = (
     "reproduce",
     "sweep",
     "fit",
+    "export",
     "doctor",
 )
 _PATIENCE = 5.0  # seconds for which a failed rank waits for the others to fail as well

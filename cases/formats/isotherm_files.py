@@ -19,6 +19,7 @@ from packsorb.solvers.sorption.tabulated import Points, rising_points
 _SAME_TEMPERATURE = 1.0  # K
 _MOST_BYTES = 2**24
 _STATED_P0 = re.compile(r"(?i)(?<![/\w])p_?[0o₀] ?[=:] ?(\d[\d.,e+-]* ?[a-z]+)")
+_DAMAGED_ROW = re.compile(r"(?i)(?:[~≈<>'(?]|ca\.?|approx\.?|about)? ?[-+.]?\d\S*(?: \S+)? \W?\d")
 _DESORPTION = re.compile(r"(?i)\W*des(?:orp\w*)?\b")
 
 
@@ -59,6 +60,11 @@ def _from_sheets(sheets: dict[str, list[list[str]]], path: Path, conditions: Con
 def _from_table(table: Table, source: str, conditions: Conditions) -> Points:
     headings = _headings(table, source)
     level, loading = _columns(headings, table, source)
+    for line, text in table.remarks.items():
+        if table.lines[0] - 1 <= line <= table.lines[-1] + 1 and _DAMAGED_ROW.match(text):
+            raise InputError(
+                f"{source}, line {line}, is not all numbers: {text[:60]!r}. Mend or remove it."
+            )
     table = _adsorption_rows(table, (level.column, loading.column))
 
     def values(heading: Heading, unit: str) -> Floats:

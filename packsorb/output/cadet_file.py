@@ -120,6 +120,8 @@ def cadet_input(
     """All of the group /input."""
     (unit, binding), inventory = column_unit(case, model, operation), model.column.inventory
     tolerance = max(grid.tolerance, binding.is_steep * _STEEP_TOLERANCE)
+    discretisation = _discretisation(unit, grid)
+    is_galerkin = discretisation["SPATIAL_METHOD"] == "DG"
     starts = [start for start, _ in operation.feed if start < times[-1]]
     none = np.zeros(unit["NCOMP"])
     feeds = {
@@ -139,7 +141,7 @@ def cadet_input(
                 "INLET_TYPE": "PIECEWISE_CUBIC_POLY",
                 **feeds,
             },
-            "unit_001": unit | {"discretization": _discretisation(unit, grid)},
+            "unit_001": unit | {"discretization": discretisation},
             "unit_002": {"UNIT_TYPE": "OUTLET", "NCOMP": len(none)},
             "connections": {"NSWITCHES": 1, "switch_000": {"SECTION": 0, "CONNECTIONS": pipes}},
             "solver": _ITERATIONS,
@@ -155,7 +157,7 @@ def cadet_input(
             "time_integrator": {
                 "RELTOL": tolerance,
                 "ABSTOL": tolerance * least,
-                "USE_MODIFIED_NEWTON": int(not binding.is_steep),
+                "USE_MODIFIED_NEWTON": int(is_galerkin and not binding.is_steep),
                 "ALGTOL": 1e-12,
                 "INIT_STEP_SIZE": 1e-9 * inventory.volume / inventory.flow_rate,
                 "MAX_STEPS": 1_000_000,
@@ -176,7 +178,8 @@ def _discretisation(unit: Tree, grid: CadetGrid) -> Tree:
         "POLYDEG": grid.degree,
         "NELEM": grid.elements,
         "EXACT_INTEGRATION": 0,
-        "USE_ANALYTIC_JACOBIAN": 1,
+        # CADET 5.1 stalls with these models' own Jacobians.
+        "USE_ANALYTIC_JACOBIAN": int(not unit["ADSORPTION_MODEL"].endswith("LANGMUIR_LDF")),
     }
     if "PAR_DIFFUSION" not in unit:
         return axial

@@ -123,6 +123,7 @@ def test_a_workbook_gives_its_one_isotherm(tmp_path):
         (f"c (mM),q (mg/g)\n{ROWS}50,109\n", "from line 4 to line 5. If that is noise"),
         (f"c (mM),q (mg/g)\n{ROWS}10,80\n", "line 3 and line 5 have the same"),
         (f"c (mM),q (mg/g)\n{ROWS}50,n.d.\n", "line 5, has no number"),
+        (f"c (mM),q (mg/g)\n1.5x,3\n{ROWS}", "line 2, is not all numbers"),
         (f"c (mM),q (mg/g)\n0,3\n{ROWS}", "line 2 needs"),
         (f"c (mM),q (mg/g)\n{ROWS}50,120\n45,118\n30,105\n5,40\n", "turns back at line 6"),
         ("c (mM),q (mg/g)\n0,0\n1,2\n", "not 1"),

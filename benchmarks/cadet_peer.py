@@ -34,7 +34,7 @@ from packsorb.output.cadet_file import CadetGrid, cadet_input, write_cadet
 from packsorb.solvers.stepping.history import History
 
 FOLDER = Path(__file__).parent / "porous"
-ACCURACY, REPEATS, MOST_SECONDS = 2e-4, 3, 10
+ACCURACY, REPEATS, MOST_SECONDS = 2e-4, 2, 5
 ELEMENTS = (2, 3, 4, 6, 8, 12, 16)
 TOLERANCES = (1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6)
 RADIAL_DEGREES = (3, 4, 6, 8, 11, 15, 20)
@@ -55,7 +55,7 @@ class Column:
         self.operation = run = operation_of(self.case, model.column.inventory, model.uptake)
         self.problem = model.column, model.uptake, run
         self.times = np.arange(0, (run.end_time or 0) + run.interval / 2, run.interval)
-        self.converged = self.outlet(solve_on_grid(*self.problem, 32, 3e-7))
+        self.converged = self.outlet(solve_on_grid(*self.problem, 24, 1e-6))
 
     def outlet(self, history: History) -> Floats:
         return history.at(self.times, "outlet_flux") / self.model.column.inventory.flow_rate

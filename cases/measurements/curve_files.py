@@ -10,6 +10,7 @@ from packsorb.base import InputError
 from packsorb.base.table import Table, read_table, table_from_rows
 from packsorb.base.table_cells import is_below_limit
 from packsorb.cases.definition import Case
+from packsorb.cases.formats.spreadsheets import read_workbook
 from packsorb.cases.measurements.columns import (
     find_column,
     listed,
@@ -22,7 +23,6 @@ from packsorb.cases.measurements.curve_outlet import outlet_column, read_outlet
 from packsorb.cases.measurements.curve_series import ALL, check_one_series, choose_rows
 from packsorb.cases.measurements.curve_span import feed_start, last_reading
 from packsorb.cases.measurements.curve_times import TimeColumn, TimeReader
-from packsorb.cases.formats.spreadsheets import read_workbook
 from packsorb.cases.measurements.stamp_columns import clock_columns, with_text_stamps
 from packsorb.cases.measurements.throughput import Throughput
 

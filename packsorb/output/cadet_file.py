@@ -26,7 +26,8 @@ type Tree = dict[str, Any]
 _LEAST_POROSITY = 1e-8
 _FILM_TRANSFER_UNITS = 1e7
 _STEEP_TOLERANCE = 1e-6  # a tighter one stalls CADET where the slope is steep
-_VOLUMES_AN_ELEMENT, _SHELLS_A_DEGREE = 24, 6  # finite volumes of about equal accuracy
+# Finite volumes that are accurate enough, for a column with and without porous grains.
+_VOLUMES_AN_ELEMENT, _SHELLS_A_DEGREE = {True: 24, False: 8}, 6
 _ITERATIONS = {"GS_TYPE": 1, "MAX_KRYLOV": 0, "MAX_RESTARTS": 10, "SCHUR_SAFETY": 1e-8}
 
 
@@ -173,29 +174,22 @@ def cadet_input(
 
 
 def _discretisation(unit: Tree, grid: CadetGrid) -> Tree:
-    axial = {
-        "SPATIAL_METHOD": "DG",
-        "POLYDEG": grid.degree,
-        "NELEM": grid.elements,
-        "EXACT_INTEGRATION": 0,
-        # CADET 5.1 stalls with these models' own Jacobians.
-        "USE_ANALYTIC_JACOBIAN": int(not unit["ADSORPTION_MODEL"].endswith("LANGMUIR_LDF")),
-    }
-    if "PAR_DIFFUSION" not in unit:
-        return axial
+    has_interior = "PAR_DIFFUSION" in unit
+    # CADET 5.1 stalls with its own Jacobian of a driving force toward Langmuir's isotherm.
+    found: Tree = {"USE_ANALYTIC_JACOBIAN": int("LANGMUIR_LDF" not in unit["ADSORPTION_MODEL"])}
     if unit["NBOUND"][0] == 1:
+        found |= {"SPATIAL_METHOD": "DG", "POLYDEG": grid.degree, "NELEM": grid.elements}
+        found["EXACT_INTEGRATION"] = 0
         radial = {"PAR_POLYDEG": grid.radial_degree, "PAR_NELEM": 1}
-        return axial | radial | {"PAR_DISC_TYPE": "EQUIDISTANT_PAR"}
-    # The Galerkin grains of CADET 5.1 crash with several bound states.
-    return _ITERATIONS | {
-        "SPATIAL_METHOD": "FV",
-        "NCOL": _VOLUMES_AN_ELEMENT * grid.elements,
-        "NPAR": _SHELLS_A_DEGREE * grid.radial_degree,
-        "PAR_DISC_TYPE": "EQUIDISTANT_PAR",
-        "USE_ANALYTIC_JACOBIAN": 1,
-        "RECONSTRUCTION": "WENO",
-        "weno": {"WENO_ORDER": 3, "BOUNDARY_MODEL": 0, "WENO_EPS": 1e-10},
-    }
+    else:  # its Galerkin elements crash or stall with several bound states
+        found |= _ITERATIONS | {
+            "SPATIAL_METHOD": "FV",
+            "NCOL": _VOLUMES_AN_ELEMENT[has_interior] * grid.elements,
+            "RECONSTRUCTION": "WENO",
+            "weno": {"WENO_ORDER": 3, "BOUNDARY_MODEL": 0, "WENO_EPS": 1e-10},
+        }
+        radial = {"NPAR": _SHELLS_A_DEGREE * grid.radial_degree}
+    return found | radial | {"PAR_DISC_TYPE": "EQUIDISTANT_PAR"} if has_interior else found
 
 
 def write_cadet(path: Path, tree: Tree) -> None:

@@ -79,7 +79,7 @@ class Tabulated(Isotherm, name="table"):
     """A case's reader turns ``isotherm_path`` into the points, so no case depends on the file."""
 
     isotherm_path: Path | None = key(File(), None)  # noqa: RUF009
-    isotherm_points: Points = key(_PointList(), ())
+    isotherm_points: Points = key(_PointList(), ())  # noqa: RUF009
 
     def __post_init__(self) -> None:
         if not self.isotherm_points:

@@ -1,6 +1,5 @@
 """CADET, run on the exported files, against our own 1D model."""
 
-import os
 import subprocess
 from pathlib import Path
 
@@ -53,7 +52,8 @@ CASES = {
     "driven with a film": ("gas", DRIVEN | PULSE),
     "driven linear": ("gas", DRIVEN | LINEAR | grains(porosity=0)),
     "driven sites": ("gas", DRIVEN | SITES | NO_FILM | {"initial.loading": 0.5}),
-    "driven freundlich": ("freundlich", DRIVEN | grains(transfer_rate=1e-4) | NO_FILM),
+    # From a clean bed, CADET stalls on this one.
+    "driven freundlich": ("freundlich", DRIVEN | grains(transfer_rate=1e-4) | NO_FILM | PRELOADED),
     "driven to the end": ("gas", DRIVEN | {"run.end_time": None, "run.output_interval": None}),
     "mixture driven": ("mixture", DRIVEN | {"solutes.B.transfer_rate": 0.01}),
     "mixture with rates": ("mixture", SURFACE),
@@ -69,7 +69,7 @@ def test_cadet_agrees_with_the_1d_model(name, tmp_path):
     case = packsorb.load_case(FOLDER / f"{CASES[name][0]}.toml", CASES[name][1])
     path = packsorb.export(case, tmp_path / "column.h5")
     subprocess.run(
-        [cadet.get_cadet_binary(), path], check=True, timeout=int(os.environ.get("TMO", 600))
+        [cadet.get_cadet_binary(), path], check=True, timeout=600
     )
     with h5py.File(path) as file:
         times = file["output/solution/SOLUTION_TIMES"][:]

@@ -68,9 +68,7 @@ def test_cadet_agrees_with_the_1d_model(name, tmp_path):
     cadet = pytest.importorskip("cadet_core", reason="CADET is missing: pip install cadet-core")
     case = packsorb.load_case(FOLDER / f"{CASES[name][0]}.toml", CASES[name][1])
     path = packsorb.export(case, tmp_path / "column.h5")
-    subprocess.run(
-        [cadet.get_cadet_binary(), path], check=True, timeout=600
-    )
+    subprocess.run([cadet.get_cadet_binary(), path], check=True, timeout=600)
     with h5py.File(path) as file:
         times = file["output/solution/SOLUTION_TIMES"][:]
         outlet = file["output/solution/unit_001/SOLUTION_OUTLET"][:].reshape(len(times), -1)

@@ -27,12 +27,12 @@ _DENSEST = 0.3  # the least porosity that packing.count may imply
 
 def describe_bed(case: Case, comm: MPI.Comm, grains: bool = True) -> Bed:
     """Without ``grains``, a random bed is poured only if it is too small for a correlation."""
-    if case.packing.kind == "random" and not grains and (bed := _unpoured(case, case.packing)):
+    if case.packing.kind == "random" and not grains and (bed := unpoured_bed(case, case.packing)):
         return bed
     return on_root(comm, lambda: BEDS[case.packing.kind](case))
 
 
-def _unpoured(case: Case, packing: RandomPacking) -> Bed | None:
+def unpoured_bed(case: Case, packing: RandomPacking) -> Bed | None:
     column, radius, porosity = (
         column_of(case.column),
         packing.particle_radius,

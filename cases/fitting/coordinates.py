@@ -9,7 +9,6 @@ from packsorb.base import Floats
 from packsorb.homogenization.fitting.least_squares import Bounds
 from packsorb.solvers.sorption.law import Isotherm
 
-_ORDERS = (0.1, 10.0)
 _REACH = np.log(1e6)  # how far a constant may move from its start
 _NEARLY = 1e-6  # how near the isotherm may come to a straight line or to a step
 
@@ -27,6 +26,7 @@ class Coordinates:
     names: tuple[str, ...]
     law: Isotherm  # for the constants that are not free
     concentration: float
+    ranges: Bounds | tuple[float, float] = (-np.inf, np.inf)  # of the logarithms
 
     def logarithms(self, point: np.ndarray) -> np.ndarray:
         logs = point.copy()
@@ -45,9 +45,8 @@ class Coordinates:
         return point
 
     def bounds(self, start: Floats) -> Bounds:
-        low, high = start - _REACH, start + _REACH
-        orders = np.isin(self.names, self.law.orders)
-        low[orders], high[orders] = np.log(_ORDERS)
+        low = np.maximum(start - _REACH, self.ranges[0])
+        high = np.minimum(start + _REACH, self.ranges[1])
         low[self._shape[2:]], high[self._shape[2:]] = _NEARLY, 1 - _NEARLY
         return low, high
 

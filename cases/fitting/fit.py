@@ -1,40 +1,59 @@
-"""Fit constants of a case's 1D model to a breakthrough curve, and say what the fit is worth."""
+"""Fit constants of a case's 1D model to breakthrough curves, and say what the fit is worth."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from packsorb.base import ComputationError, Floats, InputError
 from packsorb.cases.definition import Case, case_value, load_case
-from packsorb.cases.definition.dotted import si_unit, split_key
-from packsorb.cases.fitting.model import FitModel, fit_model, free_keys
+from packsorb.cases.definition.dotted import si_unit
+from packsorb.cases.fitting.data import checked_series
+from packsorb.cases.fitting.estimates import (
+    ParameterEstimate,
+    estimate_of,
+    loading_estimate,
+    product_name,
+    true_value,
+    within,
+)
+from packsorb.cases.fitting.keys import (
+    case_values,
+    free_keys,
+    has_key,
+    whole_key,
+)
+from packsorb.cases.fitting.model import Experiment, FitModel, Series
+from packsorb.cases.fitting.preparation import fit_model, started
 from packsorb.cases.fitting.search import Minimum, search
-from packsorb.homogenization.fitting.uncertainty import Uncertainty
+from packsorb.cases.fitting.verdicts import on_the_constants, on_the_residuals
 
 _CURVE_POINTS = 400
+_ROUNDS = 4  # of finding a lattice's d at the fitted porosity
 
 
-@dataclass(frozen=True)
-class ParameterEstimate:
-    """A constant in SI units. Without a 95% ``interval``, the data do not determine its value."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FittedCurve:
+    """One curve of a fit, with the fields of a ``Fit``. ``experiment`` indexes its ``cases``."""
 
-    value: float
-    standard_error: float
-    interval: tuple[float, float] | None
-    unit: str = ""
-    true_value: float | None = None
+    name: str
+    experiment: int
+    solute: str | None
+    equilibrium_loading: ParameterEstimate
+    time: Floats
+    measured: Floats
+    fitted: Floats
+    curve: tuple[Floats, Floats]
 
     @property
-    def determined(self) -> bool:
-        return self.interval is not None
+    def points(self) -> int:
+        return len(self.time)
 
     @property
-    def bias(self) -> float | None:
-        """The fitted over the true value, less one."""
-        return self.value / self.true_value - 1 if self.true_value else None
+    def rmse(self) -> float:
+        return float(np.sqrt(np.mean((self.fitted - self.measured) ** 2)))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -46,6 +65,9 @@ class Fit:
     constant is. ``correlation`` is in the order of ``parameters``. ``fitted`` is the model at
     ``time``, and ``curve`` is (time, c/c_in) at even steps from 0. ``verdicts`` say where the fit
     falls short, ``warnings`` what to check in its input, and ``notes`` how the data were read.
+
+    Of several ``curves``, ``time``, ``measured`` and ``fitted`` hold one after another, while
+    ``curve`` and ``equilibrium_loading`` are the first's. ``case`` is the first of ``cases``.
     """
 
     case: Case
@@ -60,6 +82,8 @@ class Fit:
     fitted: Floats
     curve: tuple[Floats, Floats]
     verdicts: tuple[str, ...]
+    cases: tuple[Case, ...] = ()
+    curves: tuple[FittedCurve, ...] = ()
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
@@ -68,53 +92,50 @@ class Fit:
         return len(self.time)
 
 
-def fit_case(
-    case: Case,
-    time: ArrayLike,
-    outlet: ArrayLike,
-    free: str | Iterable[str],
-    truth: Case | None = None,
-    poured: bool = False,
-) -> Fit:
-    """Fit the ``free`` keys to c/c_in at times in seconds, on the calling rank alone.
+def fit_case(case: Case, time: ArrayLike, outlet: ArrayLike, free: str | Iterable[str]) -> Fit:
+    """Fit the ``free`` keys to c/c_in at times in seconds, on the calling rank alone."""
+    experiment = Experiment(case, (checked_series(time, outlet),))
+    return fit_experiments([experiment], free_keys(free, [case]))
 
-    ``truth`` is the case that made the curve, if one did. It gives each estimate its bias.
-    """
-    keys = free_keys(free, case)
-    time, outlet = _checked_curve(time, outlet, len(keys))
-    model = fit_model(case, keys, poured)
-    minimum = search(model, time, outlet)
-    found, values = minimum.uncertainty, np.exp(minimum.logs)
-    try:
-        fitted = load_case(case, dict(zip(keys, values.tolist(), strict=True)))
-    except InputError as error:
-        raise ComputationError(f"the fit ran out of range: {error}") from None
 
-    true_values = np.array([_true_value(truth, key) for key in keys])
+def fit_experiments(experiments: Sequence[Experiment], keys: tuple[str, ...]) -> Fit:
+    """Fit keys from ``free_keys`` to all the curves at once, on the calling rank alone."""
+    _check_points([series for each in experiments for series in each.series], len(keys))
+    model, minimum, cases, warnings = _settled(experiments, keys)
+    found, truths = minimum.uncertainty, [each.truth for each in experiments]
+    true_values = np.array([true_value(truths, key) for key in keys])
     parameters = {}
     loose = [i for i, powers in enumerate(np.eye(len(keys))) if not found.determines(powers)]
     for i, (key, powers) in enumerate(zip(keys, np.eye(len(keys)), strict=True)):
         is_known = i not in loose and not minimum.at_limit[i]
-        parameters[key] = _estimate(minimum, powers, true_values, si_unit(fitted, key), is_known)
+        unit = si_unit(next(case for case in cases if has_key(case, key)), whole_key(key)[0])
+        estimate = estimate_of(minimum, powers, true_values, unit, is_known)
+        parameters[key] = within(estimate, *model.ranges[:, i].tolist())
     determined = found.determined_products(loose)
     tangled = [keys[i] for i in loose if any(powers[i] for powers in determined)]
-    products = {_product_name(keys, p): _estimate(minimum, p, true_values) for p in determined}
-    even = np.linspace(0, time[-1], _CURVE_POINTS)
+    products = {product_name(keys, p): estimate_of(minimum, p, true_values) for p in determined}
+    curves = _curves(model, minimum, truths)
+    worst = max(curves, key=lambda curve: curve.rmse)
     return Fit(
-        case=fitted,
+        case=cases[0],
+        cases=cases,
+        curves=curves,
         parameters=parameters,
         products=products,
-        equilibrium_loading=_loading(model, minimum, truth),
+        equilibrium_loading=curves[0].equilibrium_loading,
         correlation=found.correlation(),
         rmse=found.rmse,
         lack_of_fit=found.lack_of_fit,
-        time=time,
-        measured=outlet,
-        fitted=outlet + found.residuals,
-        curve=(even, minimum.curve(model, even)),
+        time=np.concatenate([curve.time for curve in curves]),
+        measured=np.concatenate([curve.measured for curve in curves]),
+        fitted=np.concatenate([curve.fitted for curve in curves]),
+        curve=curves[0].curve,
+        warnings=warnings,
         verdicts=(
-            *_on_the_residuals(found),
-            *_on_the_constants(fitted, [keys[i] for i in loose], tangled, products),
+            *on_the_residuals(
+                found, cases[worst.experiment], keys, worst.name if curves[1:] else None
+            ),
+            *on_the_constants(cases[0], [keys[i] for i in loose], tangled, products),
             *(
                 f"{key} stopped at the limit of the search, so it is not determined."
                 for key in np.array(keys)[minimum.at_limit]
@@ -123,104 +144,75 @@ def fit_case(
     )
 
 
-def _checked_curve(time: ArrayLike, outlet: ArrayLike, constants: int) -> tuple[Floats, Floats]:
-    try:
-        pairs = np.array([time, outlet], dtype=float)
-    except (TypeError, ValueError):
-        pairs = np.empty(0)
-    if pairs.ndim != 2 or not np.isfinite(pairs).all() or (pairs[0] < 0).any():
+def _check_points(series: list[Series], constants: int) -> None:
+    counts = [len(np.unique(each.time[each.time > 0])) for each in series]
+    if sum(counts) < constants + 2:
         raise InputError(
-            "The times and c/c_in must be two equally long rows of finite numbers, "
-            "and no time may be negative."
+            f"The curve{'s have' if series[1:] else ' has'} {sum(counts)} times after 0, too few "
+            f"for {constants} free constant{'s' * (constants > 1)}. Standard errors need at least "
+            f"{constants + 2}."
         )
-    times = len(np.unique(pairs[0, pairs[0] > 0]))
-    if times < constants + 2:
-        raise InputError(
-            f"The curve has {times} times after 0, too few for {constants} free "
-            f"constant{'s' * (constants > 1)}. Standard errors need at least {constants + 2}."
-        )
-    time, outlet = pairs[:, np.argsort(pairs[0], kind="stable")]
-    return time, outlet
+    if min(counts) < 2:
+        raise InputError(f"The curve {series[np.argmin(counts)].name} has under 2 times after 0.")
 
 
-def _true_value(truth: Case | None, key: str) -> float:
-    """A 3D run has true constants, but no true value for a coefficient of the averaged models."""
-    return math.nan if truth is None or key.startswith("averaged.") else case_value(truth, key)
-
-
-def _estimate(
-    minimum: Minimum, powers: Floats, true_values: Floats, unit: str = "SI", is_known: bool = True
-) -> ParameterEstimate:
-    found, used = minimum.uncertainty, powers != 0
-    value, error = float(np.exp(powers @ minimum.logs)), found.error(powers)
-    interval = _interval(value, error, found) if is_known else None
-    with np.errstate(divide="ignore", invalid="ignore"):
-        true = float(np.prod(true_values[used] ** powers[used]))
-    return ParameterEstimate(
-        value, value * error, interval, unit, true if math.isfinite(true) else None
+def _settled(
+    experiments: Sequence[Experiment], keys: tuple[str, ...]
+) -> tuple[FitModel, Minimum, tuple[Case, ...], tuple[str, ...]]:
+    """Fit until each lattice's d is that of the fitted porosity. Warnings come last."""
+    model, cases = fit_model(experiments, keys), [started(each, keys) for each in experiments]
+    for rounds in range(1, _ROUNDS + 1):
+        minimum = search(model, is_near=rounds > 1)
+        values = model.values(minimum.logs)
+        try:
+            cases = [
+                load_case(case, case_values(case, {key: values[key] for key in column.keys}))
+                for case, column in zip(cases, model.columns, strict=True)
+            ]
+        except InputError as error:
+            raise ComputationError(f"the fit ran out of range: {error}") from None
+        used = _cell_ratios(model, values)
+        if used == _cell_ratios(model, model.values(model.given)):
+            return model, minimum, tuple(cases), ()
+        try:
+            pairs = zip(experiments, cases, strict=True)
+            anew = fit_model([replace(each, case=case) for each, case in pairs], keys)
+        except InputError:  # no lattice has that porosity
+            break
+        pairs_of_d = zip(used, _cell_ratios(anew, values), strict=True)
+        if all(math.isclose(old[k], new[k], rel_tol=5e-4) for old, new in pairs_of_d for k in old):
+            return model, minimum, tuple(cases), ()
+        model = anew if rounds < _ROUNDS else model
+    warning = (
+        "averaged.diffusivity_ratio is extrapolated from a lattice of another porosity, so the "
+        "fitted case holds it as a number."
     )
+    return model, minimum, tuple(map(load_case, cases, used)), (warning,)
 
 
-def _loading(model: FitModel, minimum: Minimum, truth: Case | None) -> ParameterEstimate:
-    found, feed = minimum.uncertainty, model.case.fluid.inlet_concentration
-
-    def log_loading(change: Floats | float) -> float:
-        return math.log(model.law(minimum.logs + change).equilibrium(feed))
-
-    steps = 1e-5 * np.eye(len(minimum.logs))
-    powers = np.array([log_loading(step) - log_loading(-step) for step in steps]) / 2e-5
-    value = math.exp(log_loading(0))
-    error = found.error(powers, lambda change: log_loading(change) - math.log(value))
-    interval = _interval(value, error, found) if found.quantile * error < 1 else None
-    true = None if truth is None else truth.adsorbent.law.equilibrium(feed)
-    return ParameterEstimate(value, value * error, interval, "mol/kg", true)
+def _cell_ratios(model: FitModel, values: dict[str, float]) -> list[dict[str, float]]:
+    return [{k: case_value(c.at(values)[0], k) for k in c.cell_ratios} for c in model.columns]
 
 
-def _interval(value: float, relative_error: float, found: Uncertainty) -> tuple[float, float]:
-    factor = math.exp(found.quantile * relative_error)
-    return value / factor, value * factor
-
-
-def _product_name(keys: tuple[str, ...], powers: Floats) -> str:
-    factors = [
-        f"{'*' if power > 0 else '/'} {split_key(key)[1]}"
-        + (f"^{abs(power):g}" if abs(power) != 1 else "")
-        for key, power in zip(keys, powers, strict=True)
-        if power
-    ]
-    return " ".join(factors).removeprefix("* ")
-
-
-def _on_the_residuals(found: Uncertainty) -> list[str]:
-    if found.lack_of_fit:
-        return [
-            f"The model does not fit this curve: its RMS error of {found.rmse:.2g} is not random "
-            "scatter about it. The constants only describe the nearest curve that it can make, "
-            "and their errors leave out that the model is wrong. Check the case's other values "
-            "and the start of the feed. Free the dispersion or the orders, or suspect what the "
-            "model lacks, such as diffusion inside the grains."
-        ]
-    return []
-
-
-def _on_the_constants(
-    case: Case, loose: list[str], tangled: list[str], products: Iterable[str]
-) -> list[str]:
-    """``tangled`` are those of the undetermined constants that stand in one of the ``products``."""
-    if not loose:
-        return []
-    sentences = []
-    if tangled:
-        sentences.append(
-            f"The data cannot tell {_joined(tangled)} apart: "
-            f"only {_joined(products)} is determined."
-        )
-    if others := [key for key in loose if key not in tangled]:
-        sentences.append(f"The data do not determine {_joined(others)}.")
-    names = [split_key(key)[1] for key in loose]
-    sentences += case.adsorbent.law.remarks_on_fit(names, case.fluid.inlet_concentration)
-    return [" ".join([*sentences, "Do not quote such a value: fix it from another measurement."])]
-
-
-def _joined(names: Iterable[str]) -> str:
-    return " and ".join(", ".join(names).rsplit(", ", 1))
+def _curves(
+    model: FitModel, minimum: Minimum, truths: list[Case | None]
+) -> tuple[FittedCurve, ...]:
+    curves, values, left = [], model.values(minimum.logs), minimum.uncertainty.residuals
+    for number, (column, truth) in enumerate(zip(model.columns, truths, strict=True)):
+        times = [np.linspace(0, series.time[-1], _CURVE_POINTS) for series in column.series]
+        outlets = column.outlets(values, times, minimum.elements, minimum.tolerance)
+        for series, even, outlet in zip(column.series, times, outlets, strict=True):
+            own, left = np.split(left, [len(series.time)])
+            solutes = column.case.solutes
+            curve = FittedCurve(
+                name=series.name,
+                experiment=number,
+                solute=solutes[series.solute].name if solutes else None,
+                equilibrium_loading=loading_estimate(model, column, series.solute, minimum, truth),
+                time=series.time,
+                measured=series.outlet,
+                fitted=series.outlet + own,
+                curve=(even, outlet),
+            )
+            curves.append(curve)
+    return tuple(curves)

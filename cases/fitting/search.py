@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from packsorb.base import ComputationError, Floats, log
-from packsorb.cases.definition.dotted import split_key
 from packsorb.cases.fitting.coordinates import Coordinates
 from packsorb.cases.fitting.model import FitModel
 from packsorb.cases.fitting.starts import reference_concentration, relative_width, starting_points
@@ -42,30 +41,29 @@ class Minimum:
     elements: int
     tolerance: float
 
-    def curve(self, model: FitModel, time: Floats) -> Floats:
-        return model.outlet(self.logs, time, self.elements, self.tolerance)
 
-
-def search(model: FitModel, time: Floats, outlet: Floats) -> Minimum:
-    """The least-squares constants, for data in the order of time."""
-    names = tuple(split_key(key)[1] for key in model.keys)
-    coordinates = Coordinates(names, model.case.adsorbent.law, reference_concentration(model))
+def search(model: FitModel, is_near: bool = False) -> Minimum:
+    """The least-squares constants. ``is_near`` says that the model's own are start enough."""
+    names = tuple(key.removeprefix("adsorbent.") for key in model.keys)
+    first, lengths = model.columns[0].case, [len(series.time) for _, series in model.series]
+    level = reference_concentration(first)
+    coordinates = Coordinates(names, first.adsorbent.law, level, model.log_ranges)
     logs = coordinates.logarithms
 
     @functools.cache
     def residuals(elements: int, tolerance: float) -> Residuals:
-        return remembered(lambda at: model.outlet(logs(at), time, elements, tolerance) - outlet)
+        return remembered(lambda at: model.residuals(logs(at), elements, tolerance))
 
-    elements = _elements_for(relative_width(model, time, outlet))
-    starts = [coordinates.point(start) for start in starting_points(model, time, outlet)]
+    elements = _elements_for(min(relative_width(c.case, series) for c, series in model.series))
+    starts = list(map(coordinates.point, [model.given] if is_near else starting_points(model)))
     starts = _best_first(starts, residuals(min(elements, 8), _SCREENING), coordinates)
     best, bounds = _descend(starts, residuals(elements, _ROUGH), coordinates)
     for _ in range(_DESCENTS):
         point, elements, tolerance, error = _polish(residuals, best, bounds, elements)
         fine, step = residuals(elements, tolerance), _STEPS[tolerance]
         left, jacobian = fine(point), slopes(fine, point, bounds, step, order=2)
-        local = assess(jacobian, left, error)
-        found = assess(coordinates.by_logarithms(jacobian, point), left, error)
+        local = assess(jacobian, left, error, lengths)
+        found = assess(coordinates.by_logarithms(jacobian, point), left, error, lengths)
         allowed = local.allowed_rise
         rivals: list[tuple[Floats, float]] = []
         if found.lack_of_fit and not any(map(found.determines, np.eye(len(point)))):

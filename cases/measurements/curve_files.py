@@ -22,6 +22,7 @@ from packsorb.cases.measurements.curve_outlet import outlet_column, read_outlet
 from packsorb.cases.measurements.curve_series import ALL, check_one_series, choose_rows
 from packsorb.cases.measurements.curve_span import feed_start, last_reading
 from packsorb.cases.measurements.curve_times import TimeColumn, TimeReader
+from packsorb.cases.measurements.solute_columns import solute_place
 from packsorb.cases.measurements.spreadsheets import read_workbook
 from packsorb.cases.measurements.stamp_columns import clock_columns, with_text_stamps
 from packsorb.cases.measurements.throughput import Throughput
@@ -31,7 +32,10 @@ _FEWEST_POINTS = 3
 
 @dataclass(frozen=True, kw_only=True)
 class CurveOptions:
-    """What a file leaves unsaid. A column is given by its heading or its number, from 1."""
+    """What a file leaves unsaid. A column is given by its heading or its number, from 1.
+
+    ``solute`` says whose curve is wanted, if the case is a mixture.
+    """
 
     time_unit: str | None = None
     start: str | float | None = None
@@ -43,6 +47,7 @@ class CurveOptions:
     concentration_unit: str | None = None
     baseline: float = 0.0
     sheet: str | None = None
+    solute: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,9 +107,17 @@ def _curve(table: Table, case: Case, options: CurveOptions) -> Curve:
         raise InputError("--baseline is not a finite number.")
     headings = [read_heading(name) for name in table.names]
     remarks = _remarks(table)
-    table, others = choose_rows(with_unit_columns(table), headings, options.series)
+    series, wanted = options.series, options.concentration_column
+    is_mixture = len(case.solutes) > 1
+    if options.solute is not None:
+        names = [solute.name for solute in case.solutes]
+        case = case.by_solute[names.index(options.solute)]
+        if wanted is None:
+            wanted, labels_of_rows = solute_place(table, headings, options.solute, names)
+            series += labels_of_rows
+    table, others = choose_rows(with_unit_columns(table), headings, series)
     chosen = find_column(table, options.time_column)
-    column = find_column(table, options.concentration_column)
+    column = find_column(table, wanted)
 
     # --time-unit says what a column of numbers counts, whatever they look like.
     as_numbers = [column] if column is not None else []
@@ -147,7 +160,7 @@ def _curve(table: Table, case: Case, options: CurveOptions) -> Curve:
         options.baseline,
         is_chosen=options.concentration_column is not None,
     )
-    _check_range(outlet.values, rows.lines, outlet.unit, case)
+    _check_range(outlet.values, rows.lines, outlet.unit, case, is_mixture)
 
     notes = [
         f"Read {len(kept)} points up to {time[ordered[-1]]:g} s: the time from "
@@ -169,7 +182,7 @@ def _curve(table: Table, case: Case, options: CurveOptions) -> Curve:
         *_doubts_of_the_start(clock, time[ordered], options),
         *clock.warnings,
         *labels[1],
-        *_doubts_of_the_shape(time[ordered], outlet.values, case),
+        *_doubts_of_the_shape(time[ordered], outlet.values, case, is_mixture),
         *_unread(table, np.isnan(time), clock.columns, "a time"),
         *_unread(table, ~complete & (time >= 0) & ~late, [column], "a number"),
     ]
@@ -189,11 +202,13 @@ def _check_one_run(time: np.ndarray, lines: np.ndarray) -> None:
             )
 
 
-def _check_range(outlet: np.ndarray, lines: np.ndarray, unit: str, case: Case) -> None:
+def _check_range(
+    outlet: np.ndarray, lines: np.ndarray, unit: str, case: Case, is_mixture: bool
+) -> None:
     levels = [case.initial.concentration, *(level for _, level in case.feed.steps)]
     highest = max(1, max(levels) / case.fluid.inlet_concentration)
-    # A loaded bed can give off more than was ever fed.
-    ceiling = 2 * highest if case.initial.loading is None else 1e6
+    # A loaded bed can give off more than was ever fed, and so can one in which solutes compete.
+    ceiling = (20 if is_mixture else 2) * highest if case.initial.loading is None else 1e6
     wild = np.flatnonzero((outlet > ceiling) | (outlet < -0.5 * highest))
     if wild.size:
         raise InputError(
@@ -250,7 +265,9 @@ def _doubts_of_the_start(clock: TimeColumn, time: np.ndarray, options: CurveOpti
     return doubts
 
 
-def _doubts_of_the_shape(time: np.ndarray, outlet: np.ndarray, case: Case) -> list[str]:
+def _doubts_of_the_shape(
+    time: np.ndarray, outlet: np.ndarray, case: Case, is_mixture: bool
+) -> list[str]:
     doubts = []
     is_clean = case.initial.concentration == 0 and not case.initial.loading
     if is_clean and len(outlet) >= 20:
@@ -264,14 +281,13 @@ def _doubts_of_the_shape(time: np.ndarray, outlet: np.ndarray, case: Case) -> li
     steps = np.diff(outlet)
     leaps = np.sign(steps) * (np.abs(steps) > max(0.05, np.ptp(outlet) / 4))
     peak = int(np.argmax(outlet))
+    top = min(outlet[peak], 1) if is_mixture else outlet[peak]  # roll-up falls back to 1
     if np.sum(leaps[1:] * leaps[:-1] < 0) >= max(4, len(outlet) / 10):
         doubts.append(
             "The curve leaps up and down from row to row, as if the rows were of several series. "
             "If they are, label them in a column, and give --series."
         )
-    elif (
-        is_clean and not case.feed.steps and outlet[-1] < min(outlet[peak] / 2, outlet[peak] - 0.2)
-    ):
+    elif is_clean and not case.feed.steps and outlet[-1] < min(top / 2, top - 0.2):
         doubts.append(
             f"c/c_in falls from {outlet[peak]:.2f} at {time[peak]:g} s to {outlet[-1]:.2f}, though "
             "the case's feed never stops. Leave a rinse out with --end, or give it in feed.steps."

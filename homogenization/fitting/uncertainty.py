@@ -4,7 +4,7 @@ The constants are positive and are fitted by their logarithms, so every error he
 a product of powers of the constants is a direction in that space.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -123,17 +123,19 @@ class Uncertainty:
         return None
 
 
-def assess(jacobian: np.ndarray, residuals: np.ndarray, model_error: float) -> Uncertainty:
+def assess(
+    jacobian: np.ndarray, residuals: np.ndarray, model_error: float, lengths: Sequence[int] = ()
+) -> Uncertainty:
     """The uncertainty at a minimum, with the residuals in the order of time.
 
     ``jacobian`` is by the logarithms of the constants, and ``model_error`` is the RMS error with
-    which the model's curve is computed.
+    which the model's curve is computed. If several curves follow each other, ``lengths`` are theirs.
     """
     points, constants = jacobian.shape
     basis, sizes, directions = np.linalg.svd(jacobian, full_matrices=False)
     # A constant without any effect gets a vast error in place of a division by zero.
     influence = (directions.T / np.maximum(sizes, 1e-12)) @ basis.T
-    chance, correlation = _durbin_watson(residuals, basis)
+    chance, correlation = _durbin_watson(residuals, basis, np.array(lengths or [points]))
     widening = 1.0
     if chance < _CORRELATED:
         # As for a first-order autoregression, but each constant keeps one point's worth.
@@ -141,21 +143,26 @@ def assess(jacobian: np.ndarray, residuals: np.ndarray, model_error: float) -> U
     return Uncertainty(influence, residuals, (basis**2).sum(axis=1), chance, widening, model_error)
 
 
-def _durbin_watson(residuals: np.ndarray, basis: np.ndarray) -> tuple[float, float]:
+def _durbin_watson(
+    residuals: np.ndarray, basis: np.ndarray, lengths: np.ndarray
+) -> tuple[float, float]:
     """The one-sided p-value of Durbin and Watson's test, and the correlation of neighbours.
 
     The statistic d = Σ(r[i+1] − r[i])²/Σr² is taken to follow the beta distribution on (0, 4) that
-    has its exact mean and variance, given that the residuals are orthogonal to ``basis``.
+    has its exact mean and variance, given that the residuals are orthogonal to ``basis``. The
+    last point of one curve and the first of the next are no neighbours.
     """
     points, constants = basis.shape
     freedom, total = points - constants, residuals @ residuals
     if freedom < 3 or total == 0:
         return 1.0, 0.0
-    statistic = np.sum(np.diff(residuals) ** 2) / total
-    slopes = np.diff(basis, axis=0)
+    are_neighbours = np.diff(np.repeat(np.arange(len(lengths)), lengths)) == 0
+    statistic = np.sum(np.diff(residuals)[are_neighbours] ** 2) / total
+    slopes = np.diff(basis, axis=0) * are_neighbours[:, None]
     bends = np.diff(slopes, axis=0, prepend=0, append=0)
-    trace = 2 * (points - 1) - np.sum(slopes**2)
-    trace_of_square = 6 * points - 8 - 2 * np.sum(bends**2) + np.sum((slopes.T @ slopes) ** 2)
+    trace = 2 * are_neighbours.sum() - np.sum(slopes**2)
+    trace_of_square = np.sum(np.maximum(6 * lengths - 8, 0)) - 2 * np.sum(bends**2)
+    trace_of_square += np.sum((slopes.T @ slopes) ** 2)
     mean = trace / freedom
     variance = 2 * (trace_of_square - trace * mean) / (freedom * (freedom + 2))
     shape = mean * (4 - mean) / variance - 1

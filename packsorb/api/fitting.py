@@ -1,9 +1,10 @@
-"""Fit the 1D model to a file, a result or two arrays, and keep what was found."""
+"""Fit the 1D model to files, results or arrays, and keep what was found."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI
 
@@ -11,25 +12,29 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from packsorb import launch
-from packsorb.base import Floats, InputError, log, on_root
-from packsorb.cases.definition import Case, case_warnings, changed_keys, load_case
-from packsorb.cases.fitting.fit import Fit, fit_case
-from packsorb.cases.fitting.model import free_keys
-from packsorb.cases.measurements.curve_files import CurveOptions, read_curve
-from packsorb.cases.measurements.curve_span import last_reading
-from packsorb.cases.measurements.curve_times import TimeColumn
-from packsorb.cases.measurements.throughput import Throughput
+from packsorb.base import InputError, log, on_root
+from packsorb.cases.definition import Case, case_warnings, load_case
+from packsorb.cases.definition.dotted import stored_key
+from packsorb.cases.definition.solutes import locate
+from packsorb.cases.fitting.data import Columns, Reading, from_arrays, from_file, from_result, up_to
+from packsorb.cases.fitting.fit import Fit, fit_experiments
+from packsorb.cases.fitting.keys import free_keys, has_key, value_of, whole_key
+from packsorb.cases.measurements.curve_files import CurveOptions
 from packsorb.cases.transient.result import Result
-from packsorb.output.fit_files import PRODUCTS, save_fit
+from packsorb.output.fit_files import FURTHER_CASES, PRODUCTS, save_fit
 from packsorb.output.folders import staged_output
 from packsorb.output.result_files import load_result
 
-type Data = str | os.PathLike[str] | Result | tuple[ArrayLike, ArrayLike]
+type Source = str | os.PathLike[str] | Case
+type Data = str | os.PathLike[str] | Result | tuple[ArrayLike, ArrayLike | Mapping[str, ArrayLike]]
+
+#: The keys that describe an experiment, rather than the materials in it.
+_SETTINGS = ("column.", "packing.", "initial.", "fluid.flow_rate", "fluid.inlet_", "adsorbent.mass")
 
 
 def fit(
-    case: str | os.PathLike[str] | Case,
-    data: Data,
+    case: Source | Sequence[Source],
+    data: Data | Sequence[Data],
     free: str | Iterable[str],
     out: str | os.PathLike[str] | None = None,
     *,
@@ -40,18 +45,21 @@ def fit(
     date_order: str | None = None,
     series: str | Iterable[str] | None = None,
     time_column: str | int | None = None,
-    concentration_column: str | int | None = None,
+    concentration_column: str | int | Mapping[str, str | int] | None = None,
     concentration_unit: str | None = None,
     baseline: float = 0.0,
     sheet: str | None = None,
     comm: MPI.Intracomm | None = None,
 ) -> Fit:
-    """Fit the ``free`` keys of ``case`` to a breakthrough curve, and save the fit in ``out``.
+    """Fit the ``free`` keys of ``case`` to breakthrough curves, and save the fit in ``out``.
 
     ``data`` is a measured file, (time in s, c/c_in), or a result or its folder. For a result, each
     estimate has its ``bias``. The other keywords say what a measured file leaves open, as the
     options of ``packsorb fit`` do; ``end`` applies to any data. Under MPI every rank of ``comm``,
     by default all, makes this call and gets the fit.
+
+    Lists of cases and of data are experiments that share the free constants. For a mixture, c/c_in
+    and ``concentration_column`` are dictionaries by the solutes' names.
     """
     options = CurveOptions(
         time_unit=time_unit,
@@ -60,88 +68,122 @@ def fit(
         date_order=date_order,
         series=tuple(map(str, [series] if isinstance(series, str | int | float) else series or ())),
         time_column=time_column,
-        concentration_column=concentration_column,
         concentration_unit=concentration_unit,
         baseline=baseline,
         sheet=sheet,
     )
     comm = comm or launch.world()
-    loaded = on_root(comm, lambda: load_case(case))
-    keys = free_keys(free, loaded)
+    sources, datasets = _paired(case, data)
+    cases = on_root(comm, lambda: [load_case(source) for source in sources])
+    keys = free_keys(free, cases)
 
     def work(folder: Path | None) -> Fit:
-        found = _fit(loaded, data, keys, options)
+        found = _fit(cases, datasets, keys, options, concentration_column)
         if folder is not None:
             save_fit(found, folder)
         return found
 
     if out is None:
         return on_root(comm, lambda: work(None))
-    with staged_output(Path(out).expanduser(), PRODUCTS, overwrite, comm) as stage:
+    with staged_output(
+        Path(out).expanduser(), (*PRODUCTS, FURTHER_CASES), overwrite, comm
+    ) as stage:
         return on_root(comm, lambda: work(stage))
 
 
-def _fit(case: Case, data: Data, keys: tuple[str, ...], options: CurveOptions) -> Fit:
-    # A start that is far off is no slip.
-    warnings = [slip for slip in case_warnings(case) if slip.split()[0] not in keys]
-    notes: tuple[str, ...] = ()
-    truth, poured = None, False
-    if isinstance(data, str | os.PathLike):
-        path = Path(data).expanduser()
-        if os.path.isdir(path):
-            data = load_result(path)
-        else:
-            curve = read_curve(path, case, options)
-            data, notes, options = (curve.time, curve.outlet), curve.notes, CurveOptions()
-            warnings += curve.warnings
-    of_a_file = replace(options, time_unit=None, end=None)
-    if options.time_unit not in (None, "s") or of_a_file != CurveOptions():
+def _paired(case: Any, data: Any) -> tuple[list[Source], list[Any]]:
+    """A case for each set of data. One case may serve them all."""
+    is_list = isinstance(data, list | tuple) and bool(data) and all(map(_is_data, data))
+    datasets = list(data) if is_list else [data]
+    cases = list(case) if isinstance(case, list | tuple) else [case] * len(datasets)
+    if len(cases) != len(datasets):
+        raise InputError(
+            f"Give one set of data for each case: there are {len(datasets)} for {len(cases)}."
+        )
+    return cases, datasets
+
+
+def _is_data(item: Any) -> bool:
+    """Rather than the times or the c/c_in of one curve."""
+    if isinstance(item, list | tuple | np.ndarray):
+        return np.iterable(item) and len(item) == 2 and not np.isscalar(item[0])
+    return isinstance(item, str | os.PathLike | Result)
+
+
+def _fit(
+    cases: list[Case],
+    datasets: list[Any],
+    keys: tuple[str, ...],
+    options: CurveOptions,
+    columns: Columns,
+) -> Fit:
+    datasets = [Path(d).expanduser() if isinstance(d, str | os.PathLike) else d for d in datasets]
+    of_a_file = replace(options, time_unit=None, end=None, concentration_column=None)
+    if not any(isinstance(data, Path) and not os.path.isdir(data) for data in datasets) and (
+        options.time_unit not in (None, "s") or of_a_file != CurveOptions() or columns is not None
+    ):
         raise InputError("The options for reading a measured file do not apply to these data.")
-    if isinstance(data, Result):
-        truth, poured = data.case, "grains" in data.tables
-        notes = (f"Read the flux-weighted outlet curve of a {data.summary['model']} run.",)
-        warnings += _on_the_truth(case, truth, keys)
-        if case.averaged.velocity == "darcy" and case.averaged.pressure_drop is None:
-            case = load_case(case, {"averaged.pressure_drop": data.pressure_drop})
-        data = data.time, data.outlet_flux_mean
-    try:
-        time, outlet = data
-    except (TypeError, ValueError):
-        raise InputError("The data must be a path, a result, or (time, c/c_in).") from None
-    if options.end is not None:
-        time, outlet = _up_to(options.end, time, outlet, case)
-        notes += (f"Used the {len(time)} points up to the end that was given.",)
+    solutes = {solute.name for case in cases for solute in case.solutes}
+    if isinstance(columns, Mapping) and (unknown := [n for n in columns if n not in solutes]):
+        raise InputError(f"--concentration-column names {unknown[0]!r}, which is not a solute.")
+    experiments, notes, warnings = [], [], _on_sharing(cases, keys)
+    free = {stored_key(whole_key(key)[0]) for key in keys}
+    for case, data, label in zip(cases, datasets, _labels(datasets), strict=True):
+        reading = _read(case, data, keys, options, columns)
+        # A start that is far off is no slip.
+        slips = [slip for slip in case_warnings(case) if slip.split()[0] not in free]
+        notes += [f"{label}: " * bool(label) + note for note in reading.notes]
+        warnings += [f"{label}: " * bool(label) + slip for slip in slips + reading.warnings]
+        names = [solute.name for solute in case.solutes] or [""]
+        series = tuple(
+            replace(each, name=" ".join(filter(None, (label, names[each.solute]))))
+            for each in reading.experiment.series
+        )
+        experiments.append(replace(reading.experiment, series=series))
 
     for note in notes:
         log.info("%s", note)
     for warning in warnings:
         log.warning("%s", warning)
-    found = fit_case(case, time, outlet, keys, truth, poured)
-    return replace(found, notes=notes, warnings=tuple(warnings))
+    found = fit_experiments(experiments, keys)
+    for warning in found.warnings:
+        log.warning("%s", warning)
+    return replace(found, notes=tuple(notes), warnings=(*warnings, *found.warnings))
 
 
-def _up_to(
-    end: str | float, time: ArrayLike, outlet: ArrayLike, case: Case
-) -> tuple[Floats, Floats]:
-    try:
-        seconds, levels = np.array([time, outlet], dtype=float)
-    except (TypeError, ValueError):
-        raise InputError("The times and c/c_in must be equally many numbers.") from None
-    late = seconds > last_reading(TimeColumn([], seconds, unit=1.0), end, 0.0, Throughput(case))
-    return seconds[~late], levels[~late]
+def _read(
+    case: Case, data: Any, keys: tuple[str, ...], options: CurveOptions, columns: Columns
+) -> Reading:
+    if isinstance(data, Path):
+        if not os.path.isdir(data):
+            return from_file(case, data, keys, options, columns)
+        data = load_result(data)
+    reading = from_result(case, data, keys) if isinstance(data, Result) else from_arrays(case, data)
+    return reading if options.end is None else up_to(options.end, reading)
 
 
-def _on_the_truth(case: Case, truth: Case, keys: tuple[str, ...]) -> list[str]:
-    """What makes a bias more than the 1D model's own."""
-    changed = [key for key in changed_keys(case, truth) if key not in keys]
-    others = [key for key in changed if not key.startswith(("averaged.", "run."))]
+def _labels(datasets: list[Any]) -> list[str]:
+    """The names of the files or folders if those tell the experiments apart, or else numbers."""
+    if len(datasets) == 1:
+        return [""]
+    stems = [data.stem for data in datasets if isinstance(data, Path)]
+    if len(set(stems) - {""}) == len(datasets):
+        return stems
+    return [f"experiment {i + 1}" for i in range(len(datasets))]
+
+
+def _on_sharing(cases: list[Case], keys: tuple[str, ...]) -> list[str]:
+    """A free key takes one value, in every case that has it."""
     warnings = []
-    if others:
-        warnings.append(
-            f"The case differs from that of the result in {', '.join(others)}. "
-            "The bias includes the effect of that."
-        )
-    orders = {f"adsorbent.{name}" for name in case.adsorbent.law.orders}
-    if orders & set(keys) and any(key.endswith("_rate") for key in keys):
-        warnings.append("The rates' units change with the orders: their bias compares SI numbers.")
+    for key in keys:
+        values = [value_of(case, key) for case in cases if has_key(case, key)]
+        if len(values) < len(cases):
+            warnings.append(f"{key} is a key of only {len(values)} of the {len(cases)} cases.")
+        if len(set(values)) > 1:
+            if locate(key)[1].startswith(_SETTINGS):
+                raise InputError(
+                    f"{key} cannot be fitted: the experiments differ in it, and a free key takes "
+                    "one value for all."
+                )
+            warnings.append(f"The cases differ in {key}, and the fit gives them all one value.")
     return warnings

@@ -1,16 +1,23 @@
-"""Fit constants of the 1D model to a breakthrough curve.
+"""Fit constants of the 1D model to breakthrough curves.
 
 DATA is a measured curve (text or Excel), or the result folder of a run. For a folder the true
 constants are known, so each fitted one comes with its bias. The case's values of the free keys
 may be far off. DIR gets fit.json, fit.csv, a plot with residuals, and the case as fitted.toml.
 
   packsorb fit column.toml run.csv --free adsorbent.capacity,adsorbent.adsorption_rate --out fit
+
+Further pairs of CASE and DATA are experiments that share the free constants. KEY=VALUE after a
+pair changes that case alone, and --set changes all.
+
+  packsorb fit col.toml slow.csv col.toml fast.csv fluid.flow_rate=2e-6 --free capacity --out fit
 """
 
+import os
+import re
 from argparse import ArgumentParser, Namespace
 
-from packsorb.base import log
-from packsorb.commands import add_case_arguments, add_output_arguments, case_from
+from packsorb.base import InputError, log
+from packsorb.commands import add_case_arguments, add_output_arguments, assignment
 
 _FILE_OPTIONS = {
     "time_unit": ("UNIT", "s, min, h, d, weeks, months or years; or a volume: mL, L, BV, ..."),
@@ -18,7 +25,6 @@ _FILE_OPTIONS = {
     "end": ("TIME", 'the last reading to use: one of the time column, or such as "130 h"'),
     "date_order": ("ORDER", "dmy, mdy or ymd, for dates such as 01/02/2024"),
     "time_column": ("COLUMN", "its heading, or its number from 1"),
-    "concentration_column": ("COLUMN", "likewise"),
     "concentration_unit": (
         "UNIT",
         'c/c_in, %%, mg/L, vol%%, ..., or a calibration such as "12.5 mg/L"',
@@ -31,18 +37,28 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_case_arguments(parser)
     parser.add_argument("data", metavar="DATA", help="a measured file or a result folder")
     parser.add_argument(
+        "more", nargs="*", default=[], metavar="CASE DATA", help="further experiments; see above"
+    )
+    parser.add_argument(
         "--free",
         required=True,
         action="append",
         metavar="KEY,KEY",
-        help="any number under [adsorbent]; "
-        "averaged.dispersion, .diffusivity_ratio, .film; fluid.diffusivity",
+        help="any numbers of the 1D model, such as capacity, averaged.film or solutes.A.affinity; "
+        "capacity_2 is the second site's",
     )
     add_output_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
     file = parser.add_argument_group("what a measured file leaves open, or has wrong")
     for name, (metavar, text) in _FILE_OPTIONS.items():
         file.add_argument(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
+    file.add_argument(
+        "--concentration-column",
+        action="append",
+        default=[],
+        metavar="COLUMN",
+        help="its heading or number; for a mixture, SOLUTE=COLUMN for each measured solute",
+    )
     file.add_argument(
         "--series",
         action="append",
@@ -61,14 +77,18 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     from packsorb.api.fitting import fit
+    from packsorb.cases.definition import load_case
     from packsorb.output.fit_files import fit_json, fit_text
 
+    experiments = _experiments([args.case, args.data, *args.more])
+    cases = [load_case(case, dict(args.overrides) | own) for case, _, own in experiments]
     found = fit(
-        case_from(args),
-        args.data,
+        cases,
+        [data for _, data, _ in experiments],
         ",".join(args.free),
         args.out,
         overwrite=args.overwrite,
+        concentration_column=_columns(args.concentration_column, any(c.solutes for c in cases)),
         series=args.series,
         baseline=args.baseline,
         **{name: getattr(args, name) for name in _FILE_OPTIONS},
@@ -76,3 +96,24 @@ def run(args: Namespace) -> None:
     print(fit_json(found) if args.json else fit_text(found))
     for verdict in found.verdicts if args.json else ():
         log.warning("%s", verdict)
+
+
+def _experiments(words: list[str]) -> list[tuple[str, str, dict[str, str]]]:
+    """Each case, its data, and the changes that follow them."""
+    found: list[tuple[str, str, dict[str, str]]] = []
+    while words:
+        if found and re.match(r"[^/=]+=", words[0]) and not os.path.exists(words[0]):
+            found[-1][2].update([assignment(words.pop(0))])
+        elif len(words) == 1:
+            raise InputError(f"{words[0]!r} stands alone. Give each experiment as CASE DATA.")
+        else:
+            found.append((words.pop(0), words.pop(0), {}))
+    return found
+
+
+def _columns(given: list[str], has_solutes: bool) -> str | dict[str, str] | None:
+    if has_solutes and given and all(re.match(r"[^=]+=", column) for column in given):
+        return dict(map(assignment, given))
+    if has_solutes and len(given) > 1:
+        raise InputError("For several solutes, give each --concentration-column as SOLUTE=COLUMN.")
+    return given[-1] if given else None

@@ -2,6 +2,7 @@
 
 import json
 import textwrap
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +10,22 @@ from matplotlib.figure import Figure
 
 from packsorb.base import write_text
 from packsorb.cases.definition import case_to_toml
-from packsorb.cases.fitting.fit import Fit, ParameterEstimate
-from packsorb.figures.plotting import BLUE, GREY, VERMILION, new_figure, plain, save_figure, styled
+from packsorb.cases.fitting.estimates import ParameterEstimate
+from packsorb.cases.fitting.fit import Fit, FittedCurve
+from packsorb.figures.plotting import (
+    GREY,
+    PALETTE,
+    VERMILION,
+    new_figure,
+    plain,
+    save_figure,
+    styled,
+)
 from packsorb.output.result_files import write_table
 
 FORMAT_VERSION = 1
 PRODUCTS = ("fit.json", "fitted.toml", "fit.csv", "fit.png", "fit.pdf")
+FURTHER_CASES = "fitted-cases"
 
 _TIME_UNITS = (("d", 86400), ("h", 3600), ("min", 60))
 
@@ -23,13 +34,19 @@ def save_fit(fit: Fit, folder: Path) -> None:
     write_text(folder / "fit.json", fit_json(fit) + "\n")
     remarks = "".join(f"# {line}".rstrip() + "\n" for line in fit_text(fit).splitlines())
     write_text(folder / "fitted.toml", f"{remarks}\n{case_to_toml(fit.case)}")
-    curves = {"time_s": fit.time, "measured": fit.measured, "fitted": fit.fitted}
-    write_table(folder / "fit.csv", curves | {"residual": fit.measured - fit.fitted})
+    for number, case in enumerate(fit.cases if len(fit.cases) > 1 else (), 1):
+        (folder / FURTHER_CASES).mkdir(exist_ok=True)
+        write_text(folder / FURTHER_CASES / f"{number}.toml", f"{remarks}\n{case_to_toml(case)}")
+    curves: dict[str, Any] = {"time_s": fit.time, "measured": fit.measured, "fitted": fit.fitted}
+    curves["residual"] = fit.measured - fit.fitted
+    if len(fit.curves) > 1:
+        curves["curve"] = [curve.name for curve in fit.curves for _ in curve.time]
+    write_table(folder / "fit.csv", curves)
     save_figure(fit_figure(fit), folder / "fit.png", pdf=True)
 
 
 def fit_json(fit: Fit) -> str:
-    document = {
+    document: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "parameters": {key: _entry(found) for key, found in fit.parameters.items()},
         "rmse": fit.rmse,
@@ -41,20 +58,25 @@ def fit_json(fit: Fit) -> str:
         "warnings": [*fit.warnings, *fit.verdicts],
         "notes": fit.notes,
     }
+    if len(fit.curves) > 1:
+        document["curves"] = list(map(_curve_entry, fit.curves))
     return json.dumps(document, indent=2, allow_nan=False)
 
 
 def fit_text(fit: Fit) -> str:
     """The table of constants and the verdicts. An undetermined constant shows no number."""
     estimates = fit.parameters | fit.products
-    if fit.equilibrium_loading.standard_error > 0:
-        estimates["equilibrium loading"] = fit.equilibrium_loading
+    several = fit.curves if len(fit.curves) > 1 else ()
+    loadings = {f"equilibrium loading, {each.name}": each.equilibrium_loading for each in several}
+    loadings = loadings or {"equilibrium loading": fit.equilibrium_loading}
+    estimates |= {name: found for name, found in loadings.items() if found.standard_error > 0}
     rows = [["", "value", "std. error", "95% interval", "unit", "true", "bias"]]
     rows += [_row(name, found) for name, found in estimates.items()]
     shown = 7 if any(found.true_value is not None for found in estimates.values()) else 5
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)][:shown]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     lines += ["", f"RMS error {fit.rmse:.2g} of c_in, over {fit.points} points."]
+    lines += [f"  {each.name}: {each.rmse:.2g}, over {each.points} points" for each in several]
     lines += [textwrap.fill(verdict, 96) for verdict in fit.verdicts]
     return "\n".join(lines)
 
@@ -62,22 +84,43 @@ def fit_text(fit: Fit) -> str:
 @styled()
 def fit_figure(fit: Fit) -> Figure:
     figure, (curves, residuals) = new_figure(2, 1, (5.5, 4.4), sharex=True, height_ratios=(3, 1.2))
-    unit, seconds = next((pair for pair in _TIME_UNITS if fit.time[-1] > 8 * pair[1]), ("s", 1))
-    time, crowded = fit.time / seconds, fit.points > 150
-    dots: dict[str, Any] = {"color": BLUE, "ms": 1.8 if crowded else 3.5, "rasterized": crowded}
-    curves.plot(time, fit.measured, "o", mfc=BLUE if crowded else "none", label="data", **dots)
-    curves.plot(fit.curve[0] / seconds, fit.curve[1], color=VERMILION, label="1D model, fitted")
+    unit, seconds = next((pair for pair in _TIME_UNITS if fit.time.max() > 8 * pair[1]), ("s", 1))
+    residuals.axhline(0, color=GREY, linewidth=0.7)
+    handles: list[Any] = []
+    for each, colour, marker in zip(fit.curves, cycle(PALETTE), cycle("os^Dv")):
+        time, crowded = each.time / seconds, each.points > 150
+        dots: dict[str, Any] = {
+            "color": colour,
+            "ms": 1.8 if crowded else 3.5,
+            "rasterized": crowded,
+        }
+        (data,) = curves.plot(
+            time, each.measured, marker, mfc=colour if crowded else "none", **dots
+        )
+        ink = colour if len(fit.curves) > 1 else VERMILION
+        (line,) = curves.plot(each.curve[0] / seconds, each.curve[1], color=ink)
+        residuals.plot(time, each.measured - each.fitted, marker, markeredgewidth=0, **dots)
+        handles.append((data, line))
     curves.set_ylabel(r"$c_\mathrm{out}/c_\mathrm{in}$")
-    curves.legend(loc="lower right" if fit.fitted[-1] > 0.5 * fit.fitted.max() else "upper right")
+    if len(fit.curves) > 1:
+        labels = [f"{plain(each.name, 24)}, RMS error {each.rmse:.2g}" for each in fit.curves]
+        figure.legend(handles, labels, loc="outside lower center", ncols=2)
+        figure.set_figheight(4.4 + 0.1 * len(labels))
+    else:
+        place = "lower right" if fit.fitted[-1] > 0.5 * fit.fitted.max() else "upper right"
+        curves.legend(handles[0], ["data", "1D model, fitted"], loc=place)
     curves.set_title(plain(fit.case.name, 30), loc="left")
     verdict = "; the model does not fit" if fit.lack_of_fit else ""
     curves.set_title(f"RMS error {fit.rmse:.2g}{verdict}", loc="right")
-    residuals.axhline(0, color=GREY, linewidth=0.7)
-    residuals.plot(time, fit.measured - fit.fitted, "o", markeredgewidth=0, **dots)
     reach = max(map(abs, residuals.get_ylim()))
     residuals.set(xlabel=f"time ({unit})", ylabel="data − model", xlim=0, ylim=(-reach, reach))
     figure.align_ylabels()
     return figure
+
+
+def _curve_entry(curve: FittedCurve) -> dict[str, Any]:
+    entry = {key: getattr(curve, key) for key in ("name", "experiment", "solute", "rmse", "points")}
+    return entry | {"equilibrium_loading": _entry(curve.equilibrium_loading)}
 
 
 def _entry(found: ParameterEstimate) -> dict[str, Any]:

@@ -160,7 +160,7 @@ def test_the_bias_of_a_3d_run_vanishes_for_the_equilibrium_loading():
 @pytest.mark.parametrize(
     ("data", "free", "cause"),
     [
-        ((TIME, TIME / 8000), "column.length", "cannot be fitted"),
+        ((TIME, TIME / 8000), "packing.layers", "cannot be fitted"),
         ((TIME, TIME / 8000), ",", "No constant is free"),
         ((TIME, TIME / 8000), "dispersion,diffusivity_ratio", "takes its place"),
         (([0, 1, 2, 2, 3], [0, 0, 0.5, 0.5, 1]), "m,n", "too few"),

@@ -69,3 +69,19 @@ def test_constants_that_act_only_together_are_named_as_a_product(powers, noise):
     assert [product.tolist() for product in found.determined_products([0, 1, 3])] == [
         [*powers, 0, 0]
     ]
+
+
+def test_the_ends_of_two_curves_are_no_neighbours():
+    jacobian, residuals = np.random.default_rng(0).normal(size=(2, 20))
+    one, other = (
+        assess(jacobian[order, None], residuals[order], 0.0, lengths).pattern_chance
+        for order, lengths in ((np.arange(20), [8, 12]), (np.roll(np.arange(20), 12), [12, 8]))
+    )
+    assert one == pytest.approx(other, rel=1e-12)
+
+
+def test_many_short_curves_of_noise_show_a_pattern_as_rarely_as_the_level_says():
+    noise = np.random.default_rng(1).normal(size=(2000, 24))
+    noise -= noise.mean(axis=1, keepdims=True)
+    chances = [assess(np.ones((24, 1)), row, 0.0, [4] * 6).pattern_chance for row in noise]
+    assert np.mean(np.less(chances, 0.1)) == pytest.approx(0.1, abs=0.02)

@@ -129,7 +129,7 @@ def assess(
     """The uncertainty at a minimum, with the residuals in the order of time.
 
     ``jacobian`` is by the logarithms of the constants, and ``model_error`` is the RMS error with
-    which the model's curve is computed. If several curves follow each other, ``lengths`` are theirs.
+    which the model's curve is computed. ``lengths`` are those of several curves in a row.
     """
     points, constants = jacobian.shape
     basis, sizes, directions = np.linalg.svd(jacobian, full_matrices=False)
@@ -149,8 +149,8 @@ def _durbin_watson(
     """The one-sided p-value of Durbin and Watson's test, and the correlation of neighbours.
 
     The statistic d = Σ(r[i+1] − r[i])²/Σr² is taken to follow the beta distribution on (0, 4) that
-    has its exact mean and variance, given that the residuals are orthogonal to ``basis``. The
-    last point of one curve and the first of the next are no neighbours.
+    has its exact mean and variance, given that the residuals are orthogonal to ``basis``.
+    The last point of one curve and the first of the next are no neighbours.
     """
     points, constants = basis.shape
     freedom, total = points - constants, residuals @ residuals

@@ -107,7 +107,8 @@ def fit_figure(fit: Fit) -> Figure:
         figure.legend(handles, labels, loc="outside lower center", ncols=2)
         figure.set_figheight(4.4 + 0.1 * len(labels))
     else:
-        place = "lower right" if fit.fitted[-1] > 0.5 * fit.fitted.max() else "upper right"
+        rises = fit.fitted[-1] > 0.5 * fit.fitted.max()
+        place: Any = "lower right" if rises else "upper right"
         curves.legend(handles[0], ["data", "1D model, fitted"], loc=place)
     curves.set_title(plain(fit.case.name, 30), loc="left")
     verdict = "; the model does not fit" if fit.lack_of_fit else ""

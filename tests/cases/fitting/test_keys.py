@@ -125,6 +125,14 @@ def test_constants_are_recovered_from_far_off(column, measure, changes, start, f
         assert estimate.value == pytest.approx(value_of(found.case, key), rel=1e-12)
 
 
+def test_no_trial_leaves_a_key_s_range(column):
+    keys = "adsorbent.porosity", "averaged.porosity", "adsorbent.exponent"
+    model = fit_model([Experiment(column(FREUNDLICH), ())], keys)
+    assert list(model.values(np.full(3, 9.0)).values()) == [0.999, 0.999, 10]
+    assert np.exp(model.log_ranges[0]) == pytest.approx([0, 0.001, 0.1])
+
+
+@pytest.mark.slow
 def test_a_porosity_stays_in_its_range(column, measure):
     """Not even grains that are all pores hold this much."""
     tracer = grain(isotherm="linear", henry_constant=0, porosity=0.5)

@@ -113,4 +113,5 @@ class PoreModel(SpatialModel):
 
 
 def _interior(bed: Bed, surface: GrainSurface, density: float, grain: PorousGrains) -> Interior:
-    return sphere_interior(surface, bed.true_radii(), density, radial_grid(grain.elements))
+    centres = np.column_stack([bed.spheres()[f"{axis}_m"] for axis in "xyz"])
+    return sphere_interior(surface, bed.true_radii(), density, radial_grid(grain.elements), centres)

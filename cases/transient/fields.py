@@ -13,6 +13,8 @@ from packsorb.cases.transient.result import by_name
 from packsorb.geometry.beds.bed import Bed
 from packsorb.geometry.meshes.mesh import FACE_CORNERS, Boundary, Mesh, sector_images, shape_element
 from packsorb.geometry.meshes.slicing import basis_values, positions, slice_mesh
+from packsorb.solvers.algebra.linear import product
+from packsorb.solvers.equations.grain_diffusion import Interior
 from packsorb.solvers.equations.transport import face_rule
 from packsorb.solvers.fem.domain import as_function
 from packsorb.solvers.fem.probes import NUDGE
@@ -27,7 +29,7 @@ _CHUNK = 50_000
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Triangles of 6 nodes or tetrahedra of 10. With ``mirrors``, one sector of the whole."""
+    """Triangles of 6 nodes or tetrahedra of 4 or 10. With ``mirrors``, one sector of the whole."""
 
     points: Floats
     cells: Integers
@@ -39,7 +41,7 @@ class Grid:
 def field_grids(
     problem: SpatialProblem, bed: Bed, states: dict[float, Floats], solutes: list[str]
 ) -> dict[str, Grid]:
-    """The fluid, a plane along the axis and the grains' surface, with the states by their times."""
+    """The fluid, a plane along the axis and the grains, with the states by their times."""
     space, shapes = problem.space, problem.domain.shapes
     functions = {
         "velocity": (problem.velocity, problem.velocity_unit),
@@ -60,11 +62,30 @@ def field_grids(
         surface = surface_grid(shapes, *problem.domain.faces(Boundary.GRAIN))
         to_nodes = _quadratics(TRIANGLE[:, 1:]) @ np.linalg.inv(_quadratics(face_rule()[0]))
         surface.point_data.update({name: (q @ to_nodes.T).ravel() for name, q in loadings.items()})
+        if problem.interior:
+            grids["interior"] = _interior_grid(problem, problem.interior, states, solutes)
         return grids | {"grains": surface}
     shares = problem.sites.adsorbent / problem.sites.adsorbent.sum(axis=1, keepdims=True)
     fluid.cell_data.update({name: np.sum(q * shares, axis=1) for name, q in loadings.items()})
     plane.cell_data.update({name: q[holders] for name, q in fluid.cell_data.items()})
     return grids
+
+
+def _interior_grid(
+    problem: SpatialProblem, interior: Interior, states: dict[float, Floats], solutes: list[str]
+) -> Grid:
+    grid = Grid(interior.points, interior.cells, problem.domain.mirrors)
+    layout, fluid = problem.system.layout(problem.uptake), problem.system.fluid
+    to_surface = product(interior.surface.from_fluid)
+    for time, state in states.items():
+        c, loading = layout.view(state, "concentration"), problem.loading(state)
+        pores = np.empty_like(loading)
+        pores[:, interior.on_surface] = [to_surface(row[fluid]) for row in c]
+        pores[:, ~interior.on_surface] = c[:, fluid.stop :]
+        for name, rows in (("loading", loading), ("concentration", pores)):
+            drawn = [interior.to_points(row).astype(np.float32) for row in rows]
+            grid.point_data.update(by_name(f"{name}_{time:.10g}s", drawn, solutes))
+    return grid
 
 
 def volume_grid(mesh: Mesh) -> Grid:

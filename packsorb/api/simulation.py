@@ -21,7 +21,9 @@ from packsorb.output.result_files import PRODUCTS, load_result, save_result, sav
 from packsorb.output.vtu import write_grid
 
 CHECKPOINT = "checkpoint"
-_BYTES_A_CELL, _BYTES_A_SNAPSHOT = 170, 20  # of fields, for each cell of the whole column
+# Bytes of fields for each cell of the whole column: of the grids, and of one solute's snapshot.
+_BYTES, _BYTES_WITH_INTERIOR = (170, 20), (350, 32)
+_FINER_GRAINS = 45_000  # a small bed's grains are drawn finer, which costs up to this many cells
 
 
 def simulate(
@@ -104,8 +106,7 @@ def _run_into(
     with staged(folder, PRODUCTS, overwrite, comm) as stage:
 
         def expect(cells: int) -> None:
-            snapshots = len(case.run.snapshot_times or range(3))
-            needed = cells * (_BYTES_A_CELL + snapshots * _BYTES_A_SNAPSHOT)
+            needed = _field_bytes(case, model, cells)
             on_root(comm, lambda: check_room(folder, needed))
 
         def write(grids: dict[str, Grid]) -> None:
@@ -116,6 +117,14 @@ def _run_into(
         on_root(comm, lambda: save_result(result, stage))
     on_root(comm, checkpoints.remove)
     return replace(result, folder=folder)
+
+
+def _field_bytes(case: Case, model: Model, cells: int) -> int:
+    has_interior = model.resolves_grains and case.adsorbent.uptake == "porous"
+    grids, snapshot = _BYTES_WITH_INTERIOR if has_interior else _BYTES
+    arrays = 1 + len(case.solutes)  # the first solute is also there without its name
+    cells += has_interior * _FINER_GRAINS
+    return cells * (grids + snapshot * arrays * len(case.run.snapshot_times or range(3)))
 
 
 def _add_report(result: Result) -> list[str]:

@@ -7,6 +7,7 @@ A grain's nodes join the fluid's in one system, and are the sites of q. On its s
 at each vertex of the mesh, whose value is the mean of c weighted by that vertex's hat function.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from petsc4py import PETSc
@@ -19,6 +20,7 @@ from scipy import sparse
 from packsorb.base import Floats, Integers
 from packsorb.geometry.meshes.mesh import Boundary
 from packsorb.solvers.algebra.linear import product
+from packsorb.solvers.equations.sphere_cells import sphere_cells
 from packsorb.solvers.equations.transport import Sites
 from packsorb.solvers.fem.assembly import interpolation, matrix, selection, sparse_matrix
 from packsorb.solvers.fem.domain import Domain
@@ -62,6 +64,9 @@ class Interior:
     ``stiffness`` is ∫ ρ_a ∇u·∇v, and ``masses`` is ∫ ρ_a v, both for the whole column. ``keys``
     name the nodes on any number of ranks. For multigrid, a smooth field is ``depth`` times a value
     of its own at the vertex ``below``, plus the rest times the surface's value there.
+
+    To draw them, ``cells`` are straight tetrahedra among the ``points``, in metres, and the
+    collective ``to_points`` takes values at the nodes there.
     """
 
     surface: GrainSurface
@@ -71,10 +76,13 @@ class Interior:
     keys: Integers
     below: Integers
     depth: Floats
+    points: Floats
+    cells: Integers
+    to_points: Callable[[Floats], Floats]
 
 
 def sphere_interior(
-    surface: GrainSurface, radii: Floats, density: float, grid: RadialGrid
+    surface: GrainSurface, radii: Floats, density: float, grid: RadialGrid, centres: Floats
 ) -> Interior:
     """A radial line under each vertex of the spheres, whose ``radii`` are those before shrinking.
 
@@ -104,6 +112,9 @@ def sphere_interior(
     )
     size = count * nodes
     levels = np.arange(1, nodes + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    points, cells, to_points = sphere_cells(
+        domain, surface.linear, surface.is_on, centres, grid.radii
+    )
     return Interior(
         surface,
         masses=np.outer(surface.masses, grid.weights).ravel(),
@@ -112,6 +123,9 @@ def sphere_interior(
         keys=(surface.keys[:, None] + levels).ravel(),
         below=np.repeat(np.arange(count), nodes),
         depth=np.tile(1 - grid.radii**2, count),
+        points=points,
+        cells=cells,
+        to_points=to_points,
     )
 
 

@@ -24,6 +24,7 @@ from packsorb.geometry.beds.bed import Bed
 from packsorb.homogenization.closures.closed_forms import eisfeld_schnitzlein, kozeny_carman
 from packsorb.solvers.sorption.binding import INSTANT
 from packsorb.solvers.sorption.law import RateLaw
+from packsorb.solvers.sorption.porous import PorousGrains
 
 
 def bed_summary(case: Case, bed: Bed) -> dict[str, Any]:
@@ -46,19 +47,20 @@ def bed_summary(case: Case, bed: Bed) -> dict[str, Any]:
     }
 
 
-def dimensionless_numbers(case: Case, bed: Bed, model: AveragedModel) -> dict[str, float | None]:
-    """The scales and groups of Aguareles & Font, then those of a single grain."""
-    fluid, law, column = case.fluid, case.adsorbent.law, model.column
+def dimensionless_numbers(
+    case: Case, bed: Bed, model: AveragedModel, solute: int = 0
+) -> dict[str, float | None]:
+    """Of one solute alone: the scales and groups of Aguareles & Font, then those of a grain."""
+    own, column = case.by_solute[solute], model.column
+    fluid, law = own.fluid, own.adsorbent.law
     feed, velocity = fluid.inlet_concentration, column.velocity
-    loading, levels = (
-        law.equilibrium(feed),
-        np.array([each.fluid.inlet_concentration for each in case.by_solute]),
-    )
+    loading = law.equilibrium(feed)
+    levels = np.array([each.fluid.inlet_concentration for each in case.by_solute])
     capacity = law.saturation if law.saturation < math.inf else loading
     if isinstance(law, RateLaw):
         uptake, release = law.rate_at(feed, 0), abs(law.rate_at(0, capacity))
     else:  # a clean grain's rate, and the ratio that Langmuir's law would have
-        uptake = loading / replace(model.uptake, film_resistance=0.0).filling_time(levels)[0]
+        uptake = loading / replace(model.uptake, film_resistance=0.0).filling_time(levels)[solute]
         release = uptake * (capacity / loading - 1) if capacity > loading else math.nan
     is_instant = not 0 < uptake < 1e-6 * INSTANT * capacity
     time = math.nan if is_instant else capacity / uptake
@@ -73,12 +75,28 @@ def dimensionless_numbers(case: Case, bed: Bed, model: AveragedModel) -> dict[st
         "length_scale_m": length,
         "damkohler": length / (velocity * time),
         "inverse_peclet": fluid.diffusivity / (length * velocity),
-        "inverse_effective_peclet": column.dispersion / (length * velocity),
+        "inverse_effective_peclet": column.by_solute[solute].dispersion / (length * velocity),
         "delta": release / (uptake or math.nan),
-        "particle_peclet": model.peclet,
+        "particle_peclet": velocity * diameter / fluid.diffusivity,
         "surface_damkohler": surface_rate * diameter / fluid.diffusivity,
         "column_to_particle": 2 * bed.column.half_width / diameter,
         "reynolds": mass_flux and mass_flux * diameter / fluid.viscosity,
+        **_inside_a_grain(model, solute, diameter / 2, loading / feed),
+    }
+
+
+def _inside_a_grain(
+    model: AveragedModel, solute: int, radius: float, partition: float
+) -> dict[str, float | None]:
+    """With D_e = ε_p D_p + ρ_a D_s q/c at the feed, where q/c is the ``partition``."""
+    grain, film = model.uptake, model.film_coefficients[solute]
+    if not (isinstance(grain, PorousGrains) and grain.elements):
+        return {"biot": None, "grain_diffusion_time_s": None}
+    shares = model.grain_density * np.array([grain.pores, partition])
+    effective = float(shares @ grain.diffusivities[solute]) or math.nan
+    return {
+        "biot": film and film * radius / effective,
+        "grain_diffusion_time_s": radius**2 * shares.sum() / effective,
     }
 
 

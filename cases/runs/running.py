@@ -67,6 +67,7 @@ def run_case(case: Case, model: Model, context: RunContext) -> Result:
         tables |= {"grains": spheres} if (spheres := bed.spheres()) else {}
         each = [
             _solute_summary(case, bed, curves, lines[i] if lines else None, tables["breakthrough"])
+            | {"dimensionless": description.dimensionless_numbers(case, bed, averaged, i)}
             for i, curves in enumerate(solution.curves)
         ]
         warn_of_failed_checks(case, model, bed, solution, each)

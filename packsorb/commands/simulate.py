@@ -21,6 +21,8 @@ from packsorb.commands import (
 if TYPE_CHECKING:
     from packsorb.cases.transient.result import Result
 
+_PEAK = 1.02  # of c_in: an outlet that rises above this is worth a line
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_case_arguments(parser)
@@ -55,8 +57,8 @@ def run(args: Namespace) -> None:
         resume=args.resume,
         checkpoint_every=args.checkpoint_every,
     )
-    for label, text in _answers(result).items():
-        print(f"{label:<18}{text}")
+    for label, text in _answers(result):
+        print(f"{label:<{20 if case.solutes else 18}}{text}")
 
 
 def _default_folder(name: str, reuse: bool) -> Path:
@@ -69,18 +71,12 @@ def _default_folder(name: str, reuse: bool) -> Path:
     return previous if reuse else folder
 
 
-def _answers(result: Result) -> dict[str, str]:
+def _answers(result: Result) -> list[tuple[str, str]]:
     from packsorb.cases.models.registry import model_of
-    from packsorb.report.answers import laboratory_figures, verdict
+    from packsorb.cases.transient.solutes import each_solute
+    from packsorb.report.answers import verdict
 
     summary, model = result.summary, model_of(result)
-
-    def times(found: dict[str, float | None]) -> str:
-        return ", ".join(
-            f"{level} not reached" if time is None else f"{level} at {float(f'{time:.4g}'):.10g} s"
-            for level, time in found.items()
-        )
-
     lines, bed = {"Verdict": verdict(result)}, summary["bed"]
     if result.pressure_drop is not None:
         lines["Pressure drop"] = f"{result.pressure_drop:.4g} Pa"
@@ -90,14 +86,39 @@ def _answers(result: Result) -> dict[str, str]:
             f"{bed['porosity']:.4f}; without it the pressure drop would be about "
             f"{bed['pressure_drop_factor_before_shrinking'] - 1:.0%} higher"
         )
-    lines["Breakthrough"] = times(summary["breakthrough_times"])
-    if model.has_fields and summary["breakthrough_times_1d"]:
+    answers = list(lines.items())
+    for name, own in each_solute(result).items():
+        answers += [("Solute", name)] * bool(name)
+        answers += [("  " * bool(name) + label, text) for label, text in _of_solute(own).items()]
+    if summary["warnings"]:
+        answers.append(("Warnings", f"{len(summary['warnings'])}, above and in summary.json"))
+    assert result.folder is not None
+    report = result.folder / "report.html"
+    return [
+        *answers,
+        ("Report", str(report)) if report.exists() else ("Results", str(result.folder)),
+    ]
+
+
+def _of_solute(result: Result) -> dict[str, str]:
+    from packsorb.cases.models.registry import model_of
+    from packsorb.report.answers import laboratory_figures
+
+    def rounded(time: float) -> str:
+        return f"{float(f'{time:.4g}'):.10g} s"
+
+    def times(found: dict[str, float | None]) -> str:
+        return ", ".join(
+            f"{level} not reached" if time is None else f"{level} at {rounded(time)}"
+            for level, time in found.items()
+        )
+
+    summary, outlet = result.summary, result.outlet_flux_mean
+    lines = {"Breakthrough": times(summary["breakthrough_times"])}
+    if outlet.max() > _PEAK:
+        lines["Peak"] = f"{outlet.max():.3g} of c_in, at {rounded(result.time[outlet.argmax()])}"
+    if model_of(result).has_fields and summary["breakthrough_times_1d"]:
         lines["1D model"] = times(summary["breakthrough_times_1d"])
         gap = f"the outlet curves differ by at most {summary['gap_to_1d']:.2g} of c_in"
         lines["1D against 3D"] = gap
-    lines |= laboratory_figures(result)
-    if summary["warnings"]:
-        lines["Warnings"] = f"{len(summary['warnings'])}, above and in summary.json"
-    assert result.folder is not None
-    report = result.folder / "report.html"
-    return lines | ({"Report": str(report)} if report.exists() else {"Results": str(result.folder)})
+    return lines | laboratory_figures(result)

@@ -72,6 +72,13 @@ def new_figure(
     return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
 
 
+def colours_for(count: int) -> list[Any]:
+    """One for each of up to 20 solutes."""
+    if count <= len(PALETTE):
+        return list(PALETTE[:count])
+    return [matplotlib.colormaps["tab20"](2 * k % 20 + k // 10) for k in range(count)]
+
+
 def count_axis(axes: Axes, counts: list[int], form: str = "{:,}", **font: Any) -> None:
     """A logarithmic horizontal axis, with ticks at the ``counts`` alone."""
     axes.set_xscale("log")

@@ -1,13 +1,22 @@
 """A run's verdict and its laboratory figures, in the same words for the terminal and the page."""
 
+from packsorb.cases.definition import Case
+from packsorb.cases.definition.sorption_checks import competition_of, has_rate
 from packsorb.cases.models.registry import model_of
 from packsorb.cases.runs.validity import BAD_GAP, GOOD_GAP
 from packsorb.cases.transient.result import Result
+from packsorb.cases.transient.solutes import each_solute
 from packsorb.report.page import number, percent
 
 _TIMES = (("d", 86400), ("h", 3600), ("min", 60), ("s", 1))
 _LENGTHS = (("m", 1), ("mm", 1e-3), ("µm", 1e-6))
 _VOLUMES = (("m³", 1), ("L", 1e-3), ("mL", 1e-6), ("µL", 1e-9))
+_LAWS = {"langmuir": "Langmuir", "freundlich": "Freundlich", "sips": "Sips", "toth": "Tóth"}
+_COMPETITIONS = {
+    "langmuir": "The solutes compete for Langmuir's sites.",
+    "iast": "The solutes compete by the ideal adsorbed solution theory.",
+    "none": "The solutes do not compete.",
+}
 
 
 def verdict(result: Result) -> str:
@@ -21,16 +30,63 @@ def verdict(result: Result) -> str:
     elif (gap := summary["gap_to_1d"]) is None:
         return "There is no verdict, as there is no 1D curve to compare with."
     else:
-        finding = f"its outlet is off the {model.title} model's by at most {{}}"
+        name = furthest_solute(result)
+        curve = f"its outlet of {name}" if name else "its outlet"
+        finding = f"{curve} is off the {model.title} model's by at most {{}}"
     finding = finding.format(f"{percent(gap)} of the feed's concentration")
-    if (
-        model.has_fields
+    solutes = each_solute(result)
+    unchanged = [
+        name
+        for name, own in solutes.items()
+        if model.has_fields
         and gap <= BAD_GAP
-        and abs(result.outlet_flux_mean - result.outlet_flux_mean[0]).max() < BAD_GAP
-    ):
+        and abs(own.outlet_flux_mean - own.outlet_flux_mean[0]).max() < BAD_GAP
+    ]
+    if len(unchanged) == len(solutes):
         return "There is no verdict, as the run ends before the outlet has changed."
     holds = "holds" if gap <= GOOD_GAP else "holds roughly" if gap <= BAD_GAP else "does not hold"
-    return f"The 1D model {holds} for this column: {finding}."
+    caveat = f" That leaves out {', '.join(unchanged)}, whose outlet has hardly changed by the end."
+    return f"The 1D model {holds} for this column: {finding}." + caveat * bool(unchanged)
+
+
+def furthest_solute(result: Result) -> str:
+    """The name of that with the largest gap to the 1D model."""
+    solutes = each_solute(result)
+    return max(solutes, key=lambda name: solutes[name].summary["gap_to_1d"] or 0)
+
+
+def sorption(case: Case) -> str:
+    """How the grains take up the solutes, in a few sentences."""
+    grains = [each.adsorbent for each in case.by_solute]
+    paths = {
+        "in their pores": any(g.get("pore_diffusivity") or g.get("tortuosity") for g in grains),
+        "along their inner surface": any(g.get("surface_diffusivity") for g in grains),
+    }
+    ways = " and ".join(filter(paths.get, paths))
+    uptake = {
+        "surface": "The grains bind on their outer surface.",
+        "linear-driving-force": "The grains fill by a linear driving force.",
+        "porous": f"The grains are porous, with diffusion {ways}.",
+    }[case.adsorbent.uptake]
+    laws: dict[str, list[str]] = {}
+    for name, own in [(s.name, s.case) for s in case.solutes] or [("", case)]:
+        laws.setdefault(_law(own), []).append(name)
+    parts = [law + f" for {', '.join(names)}" * (len(laws) > 1) for law, names in laws.items()]
+    competition = f" {_COMPETITIONS[competition_of(case)]}" if len(case.solutes) > 1 else ""
+    return f"{uptake} The loading follows {'; '.join(parts)}.{competition}"
+
+
+def _law(case: Case) -> str:
+    grain = case.adsorbent
+    name = _LAWS.get(grain.law.name, grain.law.name)
+    if grain.rate_law:
+        return f"the {name} rate law"
+    is_instant = not has_rate(case) and grain.uptake != "linear-driving-force"
+    return (
+        f"the {name} isotherm"
+        + " with a rate" * has_rate(case)
+        + " at local equilibrium" * is_instant
+    )
 
 
 def laboratory_figures(result: Result) -> dict[str, str]:

@@ -1,13 +1,15 @@
 """What a run can check of itself, each finding beside its bound."""
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from packsorb.cases.models.registry import model_of
 from packsorb.cases.setup import check_limits
 from packsorb.cases.setup.operation import operation_of
 from packsorb.cases.setup.sorption import binding_of
 from packsorb.cases.transient.result import Result
+from packsorb.cases.transient.solutes import each_solute
 from packsorb.report.page import number, percent
 from packsorb.solvers.sorption.uptake import Uptake
 from packsorb.solvers.stepping.operation import Inventory, Operation, highest_concentration
@@ -31,26 +33,17 @@ def run_checks(result: Result) -> Iterator[Check]:
         Uptake(binding_of(case)),
     )
     operation = operation_of(case, inventory, uptake)
-    top = highest_concentration(operation, uptake, inventory)[0] / case.fluid.inlet_concentration
-
-    yield _at_most("mass balance error", summary["mass_balance_error"], check_limits.MASS_BALANCE)
-    if (shift := summary.get("mass_imbalance_before_shift")) is not None:
-        name = "mass imbalance of the solves, before a uniform shift closes it"
-        yield _at_most(name, shift, check_limits.BEFORE_SHIFT)
-    yield _first_moment(result, operation)
-    lowest, highest = summary["min_concentration"], summary["max_concentration"]
-    margin = check_limits.MAX_OVERSHOOT * (top if 0 < top < float("inf") else 1)
-    floor, ceiling = -margin, top + margin
-    is_within, smoothed = floor <= lowest and highest <= ceiling, summary.get("smoothed_share")
-    yield Check(
-        "concentration at the nodes, over the inlet's" + ", as smoothing holds it" * bool(smoothed),
-        f"{number(lowest, 2)} to {number(highest, 5)}",
-        f"{number(floor)} to {number(ceiling)}",
-        None if is_within and smoothed else is_within,
-    )
+    tops = highest_concentration(operation, uptake, inventory)
+    solutes = each_solute(result)
+    for (name, own), top, fed in zip(solutes.items(), tops, operation.highest, strict=True):
+        feed = own.case.fluid.inlet_concentration
+        for check in _of_one_solute(own, operation, float(top / feed), float(fed / feed)):
+            yield replace(check, name=f"{name}: {check.name}") if name else check
     if (effect := summary.get("smoothing_effect")) is not None:
-        acted = f"moved {percent(smoothed)} of the feed" if smoothed else "never acted"
-        name = "effect on the outlet of smoothing" + f", which {acted}" * (smoothed is not None)
+        shares = [own.summary.get("smoothed_share") for own in solutes.values()]
+        moved = max(share or 0.0 for share in shares)
+        acted = f"moved {percent(moved)} of the feed" if moved else "never acted"
+        name = "effect on the outlet of smoothing" + f", which {acted}" * (None not in shares)
         yield _at_most(name, effect, check_limits.SMOOTHING_EFFECT)
     if (error := line["error_estimate"]) is not None:
         yield _at_most("estimated error of the 1D curve", error, check_limits.ERROR_OF_1D)
@@ -69,6 +62,26 @@ def run_checks(result: Result) -> Iterator[Check]:
         yield Check(name, "needs fluid.density", f"at most {number(check_limits.REYNOLDS)}", None)
     else:
         yield _at_most(name, reynolds, check_limits.REYNOLDS)
+
+
+def _of_one_solute(result: Result, operation: Operation, top: float, fed: float) -> Iterator[Check]:
+    """Over c_in, ``fed`` is the highest feed and ``top`` the bound, which competition lifts."""
+    summary = result.summary
+    yield _at_most("mass balance error", summary["mass_balance_error"], check_limits.MASS_BALANCE)
+    if (shift := summary.get("mass_imbalance_before_shift")) is not None:
+        name = "mass imbalance of the solves, before a uniform shift closes it"
+        yield _at_most(name, shift, check_limits.BEFORE_SHIFT)
+    yield _first_moment(result, operation)
+    lowest, highest = summary["min_concentration"], summary["max_concentration"]
+    margin = check_limits.MAX_OVERSHOOT * ((top if top < math.inf else fed) or 1)
+    floor, ceiling = -margin, top + margin
+    is_within, smoothed = floor <= lowest and highest <= ceiling, summary.get("smoothed_share")
+    yield Check(
+        "concentration at the nodes, over the inlet's" + ", as smoothing holds it" * bool(smoothed),
+        f"{number(lowest, 2)} to {number(highest, 5)}",
+        f"{number(floor)} to {number(ceiling)}" if top < math.inf else f"at least {number(floor)}",
+        None if is_within and smoothed else is_within,
+    )
 
 
 def _first_moment(result: Result, operation: Operation) -> Check:

@@ -1,6 +1,6 @@
 """A run's fields on a plane, as pixels. Pixels are found once, and serve every field."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -25,11 +25,11 @@ class Cut:
     extent: Extent
     level: float
     fields: dict[str, Floats]
-    patch: Integers  # for each pixel, or −1 outside the fluid
-    basis: Floats  # for each pixel in the fluid
+    patch: Integers  # for each pixel, or −1 outside what was cut
+    basis: Floats  # for each pixel inside it
 
     def image(self, name: str) -> Floats:
-        """A field (rows, columns[, 3]) with its top row first; NaN where there is no fluid."""
+        """A field (rows, columns[, 3]) with its top row first; NaN outside what was cut."""
         field, inside = self.fields[name], self.patch >= 0
         image = np.full(self.patch.shape + field.shape[2:], np.nan)
         image[inside] = np.einsum("pn,pn...->p...", self.basis, field[self.patch[inside]])
@@ -51,17 +51,30 @@ def cross_section(folder: Path, x: float, pixels: int = 600) -> Cut:
     length = max(float(piece.points[:, 0].max()) for piece in pieces)
     # The stored points have single precision, and the plane must not run along a layer of faces.
     level = min(x + 1e-6 * length, (1 - 1e-6) * length)
-    return _rasterise(Patches.joined([_slice(piece, level) for piece in pieces]), (2, 1), pixels)
+    return _rasterise(Patches.joined([_slice(piece, 0, level) for piece in pieces]), (2, 1), pixels)
 
 
-def _slice(piece: Piece, x: float) -> Patches:
-    beyond = (piece.points[:, 0] > x)[piece.cells].sum(axis=1, dtype=np.int8)
-    rows = np.flatnonzero((beyond > 0) & (beyond < 10))
-    order = np.argsort(TETRAHEDRON)
+def interior_cut(folder: Path, z: float, window: Extent, names: list[str]) -> Cut | None:
+    """These fields inside the grains, in a window of the plane at ``z``, if it meets any."""
+    parts = []
+    for piece in read_pieces(folder / "fields" / "interior.pvtu"):
+        chosen = replace(piece, point_data={name: piece.point_data[name] for name in names})
+        parts.append(_slice(chosen, 2, z + 1e-5 * (window[3] - window[2]), window))
+    patches = Patches.joined(parts)
+    return _rasterise(patches, (0, 1), 2000, window) if len(patches.points) else None
+
+
+def _slice(piece: Piece, axis: int, level: float, window: Extent | None = None) -> Patches:
+    count = piece.cells.shape[1]
+    beyond = (piece.points[:, axis] > level)[piece.cells].sum(axis=1, dtype=np.int8)
+    rows = np.flatnonzero((beyond > 0) & (beyond < count))
+    rows = rows[replace(piece, cells=piece.cells[rows]).cells_within(np.eye(3)[:2], window)]
+    order = np.argsort(TETRAHEDRON[:count])
     nodes = piece.points[piece.cells[rows][:, order]].astype(float)
-    mesh = Mesh(nodes.reshape(-1, 3), np.arange(10 * len(rows)).reshape(-1, 10), np.empty(0, int))
-    ((cells, corners),) = slice_mesh(mesh, np.array([1.0, 0, 0]), np.array([x]))
-    basis = basis_values(2, TRIANGLE @ corners)
+    numbers = np.arange(count * len(rows)).reshape(-1, count)
+    mesh = Mesh(nodes.reshape(-1, 3), numbers, np.empty(0, int))
+    ((cells, corners),) = slice_mesh(mesh, np.eye(3)[axis], np.array([level]))
+    basis = basis_values(mesh.degree, TRIANGLE @ corners)
     fields = {
         name: np.einsum("cpn,cn...->cp...", basis, values[cells][:, order])
         for name, values in piece.fields_on(rows).items()

@@ -1,10 +1,12 @@
 """Put a result's report together. A part that cannot be drawn costs that part, and no more."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -12,26 +14,31 @@ from packsorb.base import ComputationError, InputError
 from packsorb.cases.definition import case_to_toml
 from packsorb.cases.models.registry import model_of
 from packsorb.cases.transient.result import Result
+from packsorb.cases.transient.solutes import each_solute, name_of
 from packsorb.figures.plotting import data_uri, styled
-from packsorb.report import plots, views
-from packsorb.report.answers import laboratory_figures, verdict
+from packsorb.report import panels, plots, views
+from packsorb.report.answers import furthest_solute, laboratory_figures, sorption, verdict
 from packsorb.report.checks import run_checks
-from packsorb.report.cuts import cross_section, lengthwise_cut
+from packsorb.report.cuts import Cut, cross_section, lengthwise_cut
 from packsorb.report.page import write_page
 from packsorb.report.scenes import Picture, Scene, Spheres, Surface, render
 
 _OWN_WARNING = "The report "
+_MOST_SOLUTES = 4  # whose profiles and fields are drawn
 
 
 @dataclass
 class _Drawing:
-    images: dict[str, str] = field(default_factory=dict)
+    #: By their names, and then by their solutes'.
+    images: dict[str, dict[str, str]] = field(default_factory=lambda: defaultdict(dict))
     warnings: list[str] = field(default_factory=list)
     plane_level: float = 0.0
 
-    def add(self, name: str, figure: Figure | None, kind: str = "png") -> None:
+    def add(
+        self, name: str, figure: Figure | None, kind: str = "png", of: Result | None = None
+    ) -> None:
         if figure is not None:
-            self.images[name] = data_uri(figure, kind)
+            self.images[name][name_of(of) if of else ""] = data_uri(figure, kind)
 
     @contextmanager
     def part(self, name: str) -> Iterator[None]:
@@ -66,16 +73,20 @@ def write_document(result: Result, folder: Path) -> list[str]:
                 _draw_grains(drawing, result, *rendered.result())
     # What an earlier report lacked says nothing of this one.
     earlier = [text for text in result.summary["warnings"] if not text.startswith(_OWN_WARNING)]
+    solutes = [_solute_figures(own) for own in each_solute(result).values()]
+    furthest = furthest_solute(result)
     write_page(
         folder / "report.html",
         "report.html",
         summary=result.summary,
         model=model,
         verdict=verdict(result),
-        laboratory=laboratory_figures(result),
+        sorption=sorption(result.case),
+        solutes=solutes,
+        furthest=next(own for own in solutes if own["name"] == furthest),
+        most_solutes=_MOST_SOLUTES,
         case=result.case,
         case_text=case_to_toml(result.case),
-        outlet=_outlet_figures(result),
         images=drawing.images,
         plane_level=drawing.plane_level,
         checks=list(run_checks(result)),
@@ -84,15 +95,20 @@ def write_document(result: Result, folder: Path) -> list[str]:
     return drawing.warnings
 
 
+def _shown(result: Result) -> list[Result]:
+    return list(each_solute(result).values())[:_MOST_SOLUTES]
+
+
 def _draw_plots(drawing: _Drawing, result: Result) -> None:
-    for name, draw in {
-        "outlet": plots.outlet_figure,
-        "axial": plots.profile_figure,
-        "loading": plots.loading_figure,
-        "wall": plots.wall_figure,
-    }.items():
+    for name, draw, parts in (
+        ("outlet", plots.outlet_figure, [result]),
+        ("axial", plots.profile_figure, _shown(result)),
+        ("loading", plots.loading_figure, [result]),
+        ("wall", plots.wall_figure, [result]),
+    ):
         with drawing.part(f"its {name} plot"):
-            drawing.add(name, draw(result), "svg")
+            for own in parts:
+                drawing.add(name, draw(own), "svg", own)
 
 
 def _draw_fields(drawing: _Drawing, result: Result, folder: Path) -> None:
@@ -103,33 +119,61 @@ def _draw_fields(drawing: _Drawing, result: Result, folder: Path) -> None:
         if window := views.close_up(result):
             near = lengthwise_cut(folder, window=window)
             drawing.add("close_up", views.plane_figure(near, views.flow_layers(result, near)[:2]))
-        layers = views.concentration_layers(result, cut)
-        drawing.add("concentration", views.plane_figure(cut, layers))
-        if not model_of(result).resolves_grains:
-            drawing.add("adsorbed", views.plane_figure(cut, views.loading_layers(result, cut)))
+        for own in _shown(result):
+            layers = views.concentration_layers(own, cut)
+            drawing.add("concentration", views.plane_figure(cut, layers), of=own)
+            if not model_of(result).resolves_grains and views.is_bound(own):
+                layers = views.loading_layers(own, cut)
+                drawing.add("adsorbed", views.plane_figure(cut, layers), of=own)
+        if views.has_interior(result):
+            _draw_interior(drawing, _shown(result), folder, cut)
     with drawing.part("the fields across the column"):
         cut = cross_section(folder, result.summary["column"]["length"] / 2)
-        drawing.add("section", views.section_figure(result, cut))
+        for own in _shown(result):
+            drawing.add("section", views.section_figure(own, cut), of=own)
 
 
-def _draw_grains(drawing: _Drawing, result: Result, surface: Surface, shown: list[Picture]) -> None:
+def _draw_interior(drawing: _Drawing, solutes: list[Result], folder: Path, plane: Cut) -> None:
+    with drawing.part("the fields inside the grains"):
+        for name, is_close in (("inside", False), ("inside_close_up", True)):
+            if cut := views.inside_cut(solutes, folder, plane, is_close):
+                for own in solutes:
+                    layers = views.inside_layers(own, cut)
+                    drawing.add(name, views.plane_figure(cut, layers, outside=panels.FLUID), of=own)
+
+
+def _draw_grains(
+    drawing: _Drawing, result: Result, surfaces: dict[str, Surface], shown: list[Picture]
+) -> None:
     oblique, front, *sides = shown
     drawing.add("packing", views.packing_figure(oblique, front))
-    drawing.add("grains", views.grain_figure(result, surface, sides))
+    for own in _shown(result):
+        if surface := surfaces.get(name_of(own)):
+            pictures = [sides.pop(0) for _ in plots.shown_times(own)]
+            drawing.add("grains", views.grain_figure(own, surface, pictures), of=own)
 
 
-def _render_grains(result: Result, folder: Path) -> tuple[Surface, list[Picture]]:
+def _render_grains(result: Result, folder: Path) -> tuple[dict[str, Surface], list[Picture]]:
     path, column = folder / "fields" / "grains.pvtu", views.column_of(result)
     table = result.tables.get("grains")
     scenes = views.packing_scenes(Spheres.from_table(table) if table else Surface(path), column)
-    surfaces = views.loading_surfaces(result, folder)
-    scenes += [Scene(surface, column) for surface in surfaces]
-    return surfaces[0], render(scenes)
+    firsts = {}
+    for own in filter(views.is_bound, _shown(result)):
+        surfaces = views.loading_surfaces(own, folder)
+        scenes += [Scene(surface, column) for surface in surfaces]
+        firsts[name_of(own)] = surfaces[0]
+    return firsts, render(scenes)
 
 
-def _outlet_figures(result: Result) -> dict[str, float]:
+def _solute_figures(result: Result) -> dict[str, Any]:
     time, outlet = result.time, result.outlet_flux_mean
     return {
+        "name": name_of(result),
+        "summary": result.summary,
+        "feed": result.case.fluid.inlet_concentration,
+        "loading": result.summary["equilibrium_loading"],
+        "numbers": result.summary["dimensionless"],
+        "laboratory": laboratory_figures(result),
         "first": outlet[0],
         "last": outlet[-1],
         "end_time": time[-1],

@@ -18,7 +18,7 @@ WIDTH = 10.0  # inches, of a figure that fills the page
 # All but the diverging map rise evenly in lightness, and none has the grey of the solid.
 SPEED, SIGNED, PRESSURE, CONCENTRATION, LOADING = "magma", "RdBu_r", "plasma", "viridis", "plasma"
 
-_SOLID = "0.72"
+SOLID, FLUID = "0.72", "white"
 _THINNEST, _TALLEST = 0.55, 3.2  # inches
 _LEFT, _RIGHT, _ABOVE, _BELOW = 0.65, 0.95, 0.34, 0.45
 
@@ -70,11 +70,12 @@ def show_field(
     colours: str,
     limits: tuple[float, float],
     aspect: Aspect = "auto",
+    outside: str = SOLID,
 ) -> AxesImage:
-    """An image of a ``Cut`` on axes in millimetres, with grey for the solid."""
+    """An image of a ``Cut`` on axes in millimetres, in the colour ``outside`` where it is NaN."""
     return axes.imshow(
         image,
-        matplotlib.colormaps[colours].with_extremes(bad=_SOLID),
+        matplotlib.colormaps[colours].with_extremes(bad=outside),
         vmin=limits[0],
         vmax=limits[1],
         extent=_millimetres(extent),
@@ -97,7 +98,10 @@ def label_panel(axes: Axes, title: str, colours: str, limits: tuple[float, float
 def limits_of(*images: Floats, signed: bool = False) -> tuple[float, float]:
     """A colour range from 0, or about 0, that holds the values and is never empty."""
     high = max(float(np.nanmax(abs(image) if signed else image, initial=0)) for image in images)
-    high = float(f"{high:.2g}") or 1.0
+    if high > 0:  # two digits, rounded up unless that is for a mere hundredth
+        step = 10.0 ** (math.floor(math.log10(high)) - 1)
+        high = float(f"{max(high, step * math.ceil(0.99 * high / step)):.2g}")
+    high = high or 1.0
     return -high * signed, high
 
 

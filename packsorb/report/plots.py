@@ -1,5 +1,7 @@
 """The report's line plots, drawn from a result's tables. Each is None where it does not apply."""
 
+import math
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -7,12 +9,24 @@ from matplotlib.ticker import ScalarFormatter
 
 from packsorb.cases.models.registry import model_of
 from packsorb.cases.transient.result import Result
-from packsorb.figures.plotting import BLACK, BLUE, GREEN, GREY, PALETTE, VERMILION, new_figure
+from packsorb.cases.transient.solutes import each_solute, name_of
+from packsorb.figures.plotting import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    PALETTE,
+    VERMILION,
+    colours_for,
+    new_figure,
+    plain,
+)
 from packsorb.report.page import number
 from packsorb.report.panels import WIDTH
 
 RELATIVE = r"$c\,/\,c_\mathrm{in}$"
 _MOST_TIMES = 6
+_NAMES_INSIDE = 4  # more would cover the curves
 _SIZE = WIDTH, 3.3
 
 
@@ -39,17 +53,40 @@ def outlet_figure(result: Result) -> Figure:
     draw_outlet(panels[0], result)
     if compared:
         draw_gap(panels[1], result)
+    if len(result.case.solutes) > _NAMES_INSIDE:
+        panels[0].get_legend().remove()
+        figure.legend(loc="outside upper center", ncols=5)
     return figure
 
 
 def draw_gap(axes: Axes, result: Result) -> None:
+    solutes = each_solute(result).values()
+    colours = colours_for(len(solutes)) if result.case.solutes else [VERMILION]
     axes.axhline(0, color=GREY, linewidth=0.6)
-    axes.plot(result.time, result.outlet_1d - result.outlet_flux_mean, color=VERMILION)
+    for own, colour in zip(solutes, colours, strict=True):
+        axes.plot(own.time, own.outlet_1d - own.outlet_flux_mean, color=colour)
     _finish(axes, "time (s)", f"1D minus 3D, {RELATIVE}")
 
 
 def draw_outlet(axes: Axes, result: Result) -> None:
-    model, case = model_of(result).label, result.case
+    (_draw_mixture if result.case.solutes else _draw_lone_solute)(axes, result)
+    solutes = each_solute(result).values()
+    fed = zip(solutes, colours_for(len(solutes)), strict=True)
+    top = max(own.outlet_flux_mean.max() for own in solutes)
+    steps = [(*_feed(own), colour) for own, colour in fed if own.case.feed.steps]
+    if any(max(levels) > 3 * top for levels, _, _ in steps):  # as for a short pulse
+        axes.set_ylim(axes.get_ylim())
+    for levels, edges, colour in steps:
+        look = {"color": colour, "ls": ":"} if result.case.solutes else {"color": GREY}
+        axes.stairs(levels, edges, baseline=None, **look)
+    if steps:
+        axes.plot([], [], ":" if result.case.solutes else "-", color=GREY, lw=1, label="feed")
+    _finish(axes, "time (s)", f"outlet {RELATIVE}")
+    axes.legend()
+
+
+def _draw_lone_solute(axes: Axes, result: Result) -> None:
+    model = model_of(result).label
     if not model_of(result).has_fields:
         axes.plot(result.time, result.outlet_flux_mean, color=BLUE, label="1D")
     else:
@@ -57,26 +94,44 @@ def draw_outlet(axes: Axes, result: Result) -> None:
         axes.plot(result.time, result.outlet_area_mean, ":", c=GREEN, label=f"{model}, area mean")
     if _has_1d(result):
         axes.plot(result.time, result.outlet_1d, "--", color=VERMILION, label="1D")
-    if case.feed.steps:
-        feed = {0.0: case.fluid.inlet_concentration} | dict(case.feed.steps)
-        starts = [start for start in feed if start < result.time[-1]] or [0.0]
-        levels = [feed[start] / case.fluid.inlet_concentration for start in starts]
-        if max(levels) > 3 * result.outlet_flux_mean.max():  # as for a short pulse
-            axes.set_ylim(axes.get_ylim())
-        axes.stairs(levels, [*starts, result.time[-1]], baseline=None, color=GREY, label="feed")
-    _finish(axes, "time (s)", f"outlet {RELATIVE}")
-    axes.legend()
+
+
+def _draw_mixture(axes: Axes, result: Result) -> None:
+    solutes = each_solute(result)
+    for (name, own), colour in zip(solutes.items(), colours_for(len(solutes)), strict=True):
+        axes.plot(own.time, own.outlet_flux_mean, color=colour, label=plain(name, 24))
+        if _has_1d(result):
+            axes.plot(own.time, own.outlet_1d, "--", color=colour, linewidth=1)
+    if any(own.outlet_flux_mean.max() > 1 for own in solutes.values()):
+        axes.axhline(1, color=GREY, linewidth=0.7, zorder=1.9)
+    if _has_1d(result):
+        axes.plot([], [], "--", color=GREY, linewidth=1, label="1D")
+
+
+def _feed(result: Result) -> tuple[list[float], list[float]]:
+    """Its levels over c_in, and the times between which they hold."""
+    level = result.case.fluid.inlet_concentration
+    feed = {0.0: level} | dict(result.case.feed.steps)
+    starts = [start for start in feed if start < result.time[-1]] or [0.0]
+    return [feed[start] / level for start in starts], [*starts, result.time[-1]]
 
 
 def loading_figure(result: Result) -> Figure:
-    figure, (axes,) = new_figure(size=(WIDTH, 2.8))
-    axes.plot(result.time, result.mean_loading, color=BLUE, label=model_of(result).label)
-    if _has_1d(result):
-        axes.plot(result.time, result.mean_loading_1d, "--", color=VERMILION, label="1D")
-    if (full := result.summary["equilibrium_loading"]) < 3 * result.mean_loading.max():
-        axes.axhline(full, color=GREY, linewidth=0.7, label=r"equilibrium with $c_\mathrm{in}$")
-    _finish(axes, "time (s)", "mean loading $q$ (mol/kg)")
-    axes.legend()
+    """A panel for each solute, as their loadings may differ by decades."""
+    solutes = each_solute(result)
+    rows = math.ceil(len(solutes) / 3)
+    figure, panels = new_figure(rows, math.ceil(len(solutes) / rows), (WIDTH, 0.6 + 2.2 * rows))
+    for axes, (name, own) in zip(panels, solutes.items(), strict=False):
+        axes.plot(own.time, own.mean_loading, color=BLUE, label=model_of(own).label)
+        if _has_1d(own):
+            axes.plot(own.time, own.mean_loading_1d, "--", color=VERMILION, label="1D")
+        if (full := own.summary["equilibrium_loading"]) < 3 * own.mean_loading.max():
+            axes.axhline(full, color=GREY, linewidth=0.7, label=r"equilibrium with $c_\mathrm{in}$")
+        _finish(axes, "time (s)", "mean loading $q$ (mol/kg)")
+        axes.set_title(plain(name))
+        axes.legend()
+    for axes in panels[len(solutes) :]:
+        axes.remove()
     return figure
 
 
@@ -92,6 +147,7 @@ def profile_figure(result: Result) -> Figure:
     if _has_1d(result):
         panels[0].plot([], [], color=BLACK, label=model_of(result).label)
         panels[0].plot([], [], "--", color=BLACK, label="1D")
+    panels[0].set_title(plain(name_of(result)), loc="left")
     handles, labels = panels[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside upper center", ncols=len(labels))
     return figure

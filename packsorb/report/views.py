@@ -10,16 +10,18 @@ from matplotlib.patches import Circle
 from packsorb.base import Floats
 from packsorb.cases.models.registry import model_of
 from packsorb.cases.transient.result import Result
-from packsorb.figures.plotting import new_figure
+from packsorb.cases.transient.solutes import name_of, named
+from packsorb.figures.plotting import new_figure, plain
 from packsorb.geometry.packings.column import Column
 from packsorb.report import panels
-from packsorb.report.cuts import Cut
+from packsorb.report.cuts import Cut, interior_cut
 from packsorb.report.panels import WIDTH, label_panel, limits_of, new_panels, show_field
 from packsorb.report.pieces import read_pieces
 from packsorb.report.plots import RELATIVE, shown_times, time_label
 from packsorb.report.scenes import Extent, Picture, Scene, Spheres, Surface
 
 _CLOSE_UP = 20, 4  # grain diameters along the column and across it
+_CLOSE_UP_INSIDE = 6, 1.6
 
 #: A panel's title, image, colour map and colour range.
 type Layer = tuple[str, Floats, str, tuple[float, float]]
@@ -50,7 +52,7 @@ def packing_figure(oblique: Picture, front: Picture) -> Figure:
 
 def loading_surfaces(result: Result, folder: Path) -> list[Surface]:
     path = folder / "fields" / "grains.pvtu"
-    names = [field_name("loading", time) for time in shown_times(result)]
+    names = [field_name("loading", time, result) for time in shown_times(result)]
     limits = limits_of(*(piece.point_data[name] for piece in read_pieces(path) for name in names))
     return [Surface(path, name, limits, panels.LOADING) for name in names]
 
@@ -59,7 +61,7 @@ def grain_figure(result: Result, surface: Surface, pictures: Sequence[Picture]) 
     figure, axes = new_panels(pictures[0].extent, len(pictures))
     for panel, picture, time in zip(axes, pictures, shown_times(result), strict=True):
         panels.show_picture(panel, picture)
-        label_panel(panel, loading_title(time), surface.colours, surface.limits)
+        label_panel(panel, loading_title(result, time), surface.colours, surface.limits)
     return figure
 
 
@@ -83,38 +85,71 @@ def flow_layers(result: Result, cut: Cut) -> list[Layer]:
     return layers[::3] if is_parallel else layers
 
 
-def close_up(result: Result) -> Extent | None:
+def close_up(result: Result, size: tuple[float, float] = _CLOSE_UP) -> Extent | None:
     """A window at the wall, half way along, if the grains are too small to see in the whole."""
     summary, column = result.summary, Column(**result.summary["column"])
-    along, across = summary["particle_diameter"] * np.array(_CLOSE_UP)
+    along, across = summary["particle_diameter"] * np.array(size)
     if not model_of(result).resolves_grains or column.length < 2.5 * along:
         return None
     top = min(across - column.half_width, column.half_width)
-    return (column.length - along) / 2, (column.length + along) / 2, -column.half_width, top
+    middle = (summary["bed"]["start"] + summary["bed"]["end"]) / 2
+    return middle - along / 2, middle + along / 2, -column.half_width, top
 
 
-def concentration_layers(result: Result, cut: Cut) -> list[Layer]:
+def concentration_layers(result: Result, cut: Cut, where: str = "") -> list[Layer]:
     times, feed = shown_times(result), result.case.fluid.inlet_concentration
-    images = [cut.image(field_name("concentration", time)) / feed for time in times]
+    images = [cut.image(field_name("concentration", time, result)) / feed for time in times]
     limits = limits_of(*images)
     limits = (0, 1) if 0.8 < limits[1] < 1 else limits
     return [
-        (f"{RELATIVE} at {time_label(time)}", image, panels.CONCENTRATION, limits)
+        (_title(result, RELATIVE + where, time), image, panels.CONCENTRATION, limits)
         for time, image in zip(times, images, strict=True)
     ]
 
 
 def loading_layers(result: Result, cut: Cut) -> list[Layer]:
-    """Of the homogenized model, which has a loading everywhere."""
-    images = {time: cut.image(field_name("loading", time)) for time in shown_times(result)}
+    """Of the homogenized model, which has a loading everywhere, or of the grains' interior."""
+    images = {t: cut.image(field_name("loading", t, result)) for t in shown_times(result)}
     limits = limits_of(*images.values())
-    return [(loading_title(time), image, panels.LOADING, limits) for time, image in images.items()]
+    return [
+        (loading_title(result, t), image, panels.LOADING, limits) for t, image in images.items()
+    ]
 
 
-def plane_figure(cut: Cut, layers: Sequence[Layer], labels: str = "xy") -> Figure:
+def is_bound(result: Result) -> bool:
+    """Does the solute have a loading? A tracer has none."""
+    return bool(result.summary["equilibrium_loading"] or result.case.initial.loading)
+
+
+def has_interior(result: Result) -> bool:
+    return model_of(result).resolves_grains and result.case.adsorbent.uptake == "porous"
+
+
+def inside_cut(
+    solutes: Sequence[Result], folder: Path, plane: Cut, is_close: bool = False
+) -> Cut | None:
+    """The grains on the ``plane``, with what ``inside_layers`` shows of these solutes."""
+    window = close_up(solutes[0], _CLOSE_UP_INSIDE) if is_close else plane.extent
+    names = [
+        field_name("loading" if is_bound(own) else "concentration", time, own)
+        for own in solutes
+        for time in shown_times(own)
+    ]
+    return interior_cut(folder, plane.level, window, names) if window else None
+
+
+def inside_layers(result: Result, cut: Cut) -> list[Layer]:
+    if is_bound(result):
+        return loading_layers(result, cut)
+    return concentration_layers(result, cut, " in the pores")
+
+
+def plane_figure(
+    cut: Cut, layers: Sequence[Layer], labels: str = "xy", outside: str = panels.SOLID
+) -> Figure:
     figure, axes = new_panels(cut.extent, len(layers), labels)
     for panel, (title, image, colours, limits) in zip(axes, layers, strict=True):
-        show_field(panel, image, cut.extent, colours, limits)
+        show_field(panel, image, cut.extent, colours, limits, outside=outside)
         label_panel(panel, title, colours, limits)
     return figure
 
@@ -137,9 +172,14 @@ def section_figure(result: Result, cut: Cut) -> Figure:
     return figure
 
 
-def field_name(quantity: str, time: float) -> str:
-    return f"{quantity}_{time:.10g}s"
+def field_name(quantity: str, time: float, solute: Result | None = None) -> str:
+    return named(f"{quantity}_{time:.10g}s", name_of(solute) if solute else "")
 
 
-def loading_title(time: float) -> str:
-    return f"loading $q$ (mol/kg) at {time_label(time)}"
+def loading_title(result: Result, time: float) -> str:
+    return _title(result, "loading $q$ (mol/kg)", time)
+
+
+def _title(result: Result, quantity: str, time: float) -> str:
+    name = name_of(result)
+    return f"{plain(name, 16)}: " * bool(name) + f"{quantity} at {time_label(time)}"

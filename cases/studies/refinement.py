@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from packsorb.cases.definition import Case, load_case
 from packsorb.cases.models.registry import model_of
 from packsorb.cases.studies.extrapolation import Trend, extrapolate, largest
 from packsorb.cases.transient.result import Result
+from packsorb.cases.transient.solutes import each_solute, named
 from packsorb.cases.transient.spatial import time_tolerance
 
 _TIGHTENINGS = (1, 10, 100)
@@ -76,19 +78,29 @@ class Convergence:
 
     @cached_property
     def estimates(self) -> dict[str, ExtrapolatedValue]:
-        """By name. A breakthrough time is left out unless every run reaches it."""
-        found = {
-            "pressure_drop": self._pressure_drop(),
-            "outlet_flux_mean": self.estimate(lambda run: run.outlet_flux_mean),
-            "outlet_area_mean": self.estimate(lambda run: run.outlet_area_mean),
+        """By name. A solute's are under NAME_SOLUTE, and the first one's also without that."""
+        each = self._of_solutes
+        found = {"pressure_drop": self._pressure_drop()} | next(iter(each.values()))
+        return found | {named(key, name): own[key] for name, own in each.items() for key in own}
+
+    @cached_property
+    def _of_solutes(self) -> dict[str, dict[str, ExtrapolatedValue]]:
+        return {name: self._of_solute(name) for name in each_solute(self.time_runs[0])}
+
+    def _of_solute(self, name: str) -> dict[str, ExtrapolatedValue]:
+        """A breakthrough time is left out unless every run reaches it."""
+        in_time, in_space = ([each_solute(run)[name] for run in runs] for runs in self._runs)
+        quantities: dict[str, Quantity] = {
+            key: attrgetter(key) for key in ("outlet_flux_mean", "outlet_area_mean")
         }
-        for level in self.time_runs[0].summary["breakthrough_times"]:
-            times = [
-                [run.summary["breakthrough_times"][level] for run in runs] for runs in self._runs
-            ]
-            if None not in times[0] + times[1]:
-                found[f"breakthrough_{level}"] = self._estimate(times[0], times[1])
-        return found | {"mean_loading": self.estimate(lambda run: run.mean_loading)}
+        for level in in_time[0].summary["breakthrough_times"]:
+            if all(_breakthrough(level, run) is not None for run in in_time + in_space):
+                quantities[f"breakthrough_{level}"] = partial(_breakthrough, level)
+        quantities["mean_loading"] = attrgetter("mean_loading")
+        return {
+            key: self._estimate(*(np.array(list(map(take, runs))) for runs in (in_time, in_space)))
+            for key, take in quantities.items()
+        }
 
     def estimate(self, quantity: Quantity) -> ExtrapolatedValue:
         """The same for any number or array that ``quantity`` takes from a run's result."""
@@ -133,6 +145,15 @@ class Convergence:
         value = mesh.limit + (time.limit - time.values[-1])
         error = mesh.error + time.error + floor + noise
         return ExtrapolatedValue(value, error, time.values[0], mesh, time)
+
+
+def solute_estimates(study: Convergence) -> dict[str, dict[str, ExtrapolatedValue]]:
+    """All but the pressure drop, by solute. A lone solute's name is ""."""
+    return study._of_solutes
+
+
+def _breakthrough(level: str, run: Result) -> float | None:
+    return run.summary["breakthrough_times"][level]
 
 
 def planned_cases(

@@ -7,6 +7,7 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 from packsorb.base import InputError
 from packsorb.base.hashing import digest
@@ -116,12 +117,16 @@ def _steps(keys: str | tuple[str, ...], values: Iterable) -> list[dict[str, obje
 
 
 def _name(case: Case, model: str) -> str:
-    contents = None
-    if path := getattr(case.packing, "path", None):
-        try:
-            if path.is_file():
-                with path.open("rb") as file:
-                    contents = hashlib.file_digest(file, "sha256").hexdigest()
-        except OSError as error:
-            raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    return digest(case_to_toml(case), model, contents)[:12]
+    packing = getattr(case.packing, "path", None)
+    others = [v for v in values_of(case).values() if isinstance(v, Path) and v != packing]
+    return digest(case_to_toml(case), model, *map(_contents, [packing, *others]))[:12]
+
+
+def _contents(path: Path | None) -> str | None:
+    try:
+        if not (path and path.is_file()):
+            return None
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None

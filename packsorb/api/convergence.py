@@ -18,9 +18,10 @@ from packsorb.cases.models.registry import MODELS
 from packsorb.cases.runs.running import run_case
 from packsorb.cases.setup.describe_bed import describe_bed
 from packsorb.cases.setup.meshing import mesh_options
-from packsorb.cases.studies.refinement import Convergence, planned_cases, refine
+from packsorb.cases.studies.refinement import Convergence, planned_cases, refine, solute_estimates
 from packsorb.cases.transient.model import RunContext
 from packsorb.cases.transient.result import Result
+from packsorb.cases.transient.solutes import each_solute, named
 from packsorb.cases.transient.spatial import SpatialModel
 from packsorb.output.folders import staged_output
 from packsorb.output.result_files import as_columns, write_table
@@ -83,8 +84,10 @@ def converge(
 
 def summary_rows(study: Convergence) -> list[dict[str, Any]]:
     """A row for each quantity. A curve is shown where the case as run is furthest off."""
-    rows = []
-    for name, found in study.estimates.items():
+    rows, names = [], ["pressure_drop"]
+    names += [named(key, solute) for solute, own in solute_estimates(study).items() for key in own]
+    for name in names:
+        found = study.estimates[name]
         value, as_run = np.atleast_1d(found.value, found.as_run)
         worst = np.argmax(abs(value - as_run))
         rows.append(
@@ -118,7 +121,11 @@ def _save(study: Convergence, folder: Path) -> None:
             "refinement": run.case.run.refinement,
             **{key: run.summary[key] for key in ("cells", "time_tolerance", "time_steps")},
             "pressure_drop_Pa": run.pressure_drop,
-            **{f"breakthrough_{p}_s": t for p, t in run.summary["breakthrough_times"].items()},
+            **{
+                named(f"breakthrough_{level}_s", solute): time
+                for solute, own in ({"": run} | each_solute(run)).items()
+                for level, time in own.summary["breakthrough_times"].items()
+            },
             "seconds": run.summary["seconds"]["total"],
         }
         for sequence, runs in (("time", study.time_runs), ("mesh", study.mesh_runs))

@@ -22,6 +22,7 @@ from packsorb.cases.studies.sweep_points import Point, Variation, axes_of, sweep
 from packsorb.cases.transient.checkpoints import Checkpoints
 from packsorb.cases.transient.model import Model, RunContext
 from packsorb.cases.transient.result import Result
+from packsorb.cases.transient.solutes import named
 from packsorb.output.folders import claimed, first_present, occupied
 from packsorb.output.result_files import as_columns, load_result, save_result, write_table
 
@@ -30,16 +31,19 @@ RECORD, TABLE, PLOT, POINTS = "sweep.json", "sweep.csv", "sweep.png", "points"
 
 _LEVELS = (5, 50, 95)
 #: The table's columns of numbers, and where a point's summary has them.
+_OF_A_SOLUTE = {
+    **{f"t{level}_s": ("breakthrough_times", f"{level}%") for level in _LEVELS},
+    **{f"t{level}_1d_s": ("breakthrough_times_1d", f"{level}%") for level in _LEVELS},
+    "gap_to_1d": ("gap_to_1d",),
+    "mass_balance_error": ("mass_balance_error",),
+}
 _COLUMNS = {
     "particle_peclet": ("dimensionless", "particle_peclet"),
     "surface_damkohler": ("dimensionless", "surface_damkohler"),
     "column_to_particle": ("dimensionless", "column_to_particle"),
     "porosity": ("porosity",),
     "pressure_drop_pa": ("pressure_drop",),
-    **{f"t{level}_s": ("breakthrough_times", f"{level}%") for level in _LEVELS},
-    **{f"t{level}_1d_s": ("breakthrough_times_1d", f"{level}%") for level in _LEVELS},
-    "gap_to_1d": ("gap_to_1d",),
-    "mass_balance_error": ("mass_balance_error",),
+    **_OF_A_SOLUTE,
     "cells": ("cells",),
     "seconds": ("seconds", "total"),
 }
@@ -179,18 +183,26 @@ def _solve(folder: Path, point: Point, model: Model, comm: MPI.Intracomm) -> Row
 def _row(point: Point, status: str, message: str = "") -> Row:
     values = {key: _cell(value) for key, value in point.values.items()}
     ending = {"folder": f"{POINTS}/{point.name}", "message": message}
-    return values | {"status": status} | dict.fromkeys(_COLUMNS, math.nan) | ending
+    return values | {"status": status} | dict.fromkeys(_columns(point), math.nan) | ending
+
+
+def _columns(point: Point) -> dict[str, tuple[str, ...]]:
+    return _COLUMNS | {
+        named(column, solute.name): ("solutes", solute.name, *path)
+        for solute in point.case.solutes
+        for column, path in _OF_A_SOLUTE.items()
+    }
 
 
 def _done_row(point: Point, summary: dict[str, Any]) -> Row:
     row = _row(point, "done", " ".join(summary["warnings"]))
-    for column, path in _COLUMNS.items():
+    is_alone = not model_named(summary["model"]).has_fields  # a gap of 0 would mislead
+    for column, path in _columns(point).items():
         value: Any = summary
         for name in path:
             value = value and value[name]
-        row[column] = math.nan if value is None else value
-    if not model_named(summary["model"]).has_fields:  # a gap of 0 would mislead
-        row["gap_to_1d"] = math.nan
+        is_missing = value is None or (is_alone and path[-1] == "gap_to_1d")
+        row[column] = math.nan if is_missing else value
     return row
 
 

@@ -16,7 +16,7 @@ from packsorb.commands import (
     assignment,
 )
 
-_SHOWN = ("particle_peclet", "pressure_drop_pa", "t5_s", "t50_s", "t95_s", "gap_to_1d")
+_SHOWN, _TIMES = ("particle_peclet", "pressure_drop_pa"), ("t5_s", "t50_s", "t95_s")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -48,7 +48,9 @@ def run(args: Namespace) -> None:
     settings = {"overrides": dict(args.overrides), "model": args.model}
     done = sweep(args.case, vary, args.out, overwrite=args.overwrite, **settings)
     table, statuses = done.table, done.table["status"]
-    known = [name for name in _SHOWN if not all(map(math.isnan, table[name]))]
+    of_solutes = [name for name in table if name.startswith(tuple(f"{t}_" for t in _TIMES))]
+    shown = *_SHOWN, *(of_solutes or _TIMES), "gap_to_1d"
+    known = [name for name in shown if not all(map(math.isnan, table[name]))]
     _print_columns({name: table[name] for name in (*sum(vary, ()), "status", *known)})
     print(f"\nTable  {done.folder / TABLE}")
     if "done" in statuses:

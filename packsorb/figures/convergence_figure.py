@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from packsorb.cases.studies.extrapolation import Trend, largest
-from packsorb.cases.studies.refinement import Convergence
+from packsorb.cases.studies.refinement import Convergence, ExtrapolatedValue, solute_estimates
 from packsorb.figures.plotting import (
     BLUE,
     PALETTE,
@@ -16,22 +16,37 @@ from packsorb.figures.plotting import (
     styled,
 )
 
+_MOST_SOLUTES = 6
+_TIMES = "breakthrough_5%", "breakthrough_50%", "breakthrough_95%"
+_QUANTITIES = "pressure_drop", "outlet_flux_mean", "outlet_area_mean", *_TIMES, "mean_loading"
+_COLOURS = dict(zip(_QUANTITIES, PALETTE, strict=True))
+
 
 @styled()
 def draw_convergence(study: Convergence) -> Figure:
-    figure, (in_space, in_time, drop, outlet) = new_figure(2, 2, size=(8.2, 6.6))
-    figure.suptitle(f"Convergence of {plain(study.case.name)}")
+    """A mixture has a row for each solute, above the pressure drop."""
+    solutes, title = solute_estimates(study), f"Convergence of {plain(study.case.name)}"
     cells = [run.summary["cells"] for run in study.mesh_runs]
-    steps = [run.summary["time_steps"] for run in study.time_runs]
-    for (name, found), colour in zip(study.estimates.items(), PALETTE, strict=False):
-        _changes(in_space, cells, found.mesh, colour, name.replace("_", " "))
-        _changes(in_time, steps, found.time, colour, None)
-    for axes, counts, label in ((in_space, cells, "cells"), (in_time, steps, "time steps")):
-        count_axis(axes, counts[1:])
-        axes.set(xlabel=label, ylabel="relative change at each level", yscale="log")
-    in_space.set_title("Mesh (dashed: not yet asymptotic)")
-    in_time.set_title("Time tolerance")
-    figure.legend(loc="outside lower center", ncols=4)
+    if study.case.solutes:
+        count = min(len(solutes), _MOST_SOLUTES)
+        figure, panels = new_figure(count + 1, 3, size=(12.3, 3.1 * count + 3.5))
+        title += f", the first {count} solutes" * (count < len(solutes))
+        drop, *unused = panels[-3:]
+        for axes in unused:
+            axes.remove()
+    else:
+        figure, (*panels, drop, outlet) = new_figure(2, 2, size=(8.2, 6.6))
+        panels.append(outlet)
+    figure.suptitle(title)
+    pressure, lines = {"pressure_drop": study.estimates["pressure_drop"]}, {}
+    for row, (name, own) in enumerate(list(solutes.items())[:_MOST_SOLUTES]):
+        in_space, in_time, outlet = panels[3 * row : 3 * row + 3]
+        _draw_trends(in_space, in_time, study, pressure | own)
+        _draw_outlet(outlet, study, own["outlet_flux_mean"], cells)
+        lines |= {line.get_label(): line for line in in_space.lines}
+        for axes in (in_space, in_time, outlet) if name else ():
+            axes.set_title(f"{plain(name)}\n{axes.get_title()}")
+    figure.legend(handles=list(lines.values()), loc="outside lower center", ncols=4)
 
     found = study.estimates["pressure_drop"]
     best = float(found.value)
@@ -41,8 +56,27 @@ def draw_convergence(study: Convergence) -> Figure:
     drop.set(ylabel="pressure drop (Pa)", title="Pressure drop, with the estimate and its bar")
     drop.set_xlabel("cells")
     count_axis(drop, cells)
+    return figure
 
-    found = study.estimates["outlet_flux_mean"]
+
+def _draw_trends(
+    in_space: Axes, in_time: Axes, study: Convergence, estimates: dict[str, ExtrapolatedValue]
+) -> None:
+    cells = [run.summary["cells"] for run in study.mesh_runs]
+    steps = [run.summary["time_steps"] for run in study.time_runs]
+    for name, found in estimates.items():
+        _changes(in_space, cells, found.mesh, _COLOURS[name], name.replace("_", " "))
+        _changes(in_time, steps, found.time, _COLOURS[name], None)
+    for axes, counts, label in ((in_space, cells, "cells"), (in_time, steps, "time steps")):
+        count_axis(axes, counts[1:])
+        axes.set(xlabel=label, ylabel="relative change at each level", yscale="log")
+    in_space.set_title("Mesh (dashed: not yet asymptotic)")
+    in_time.set_title("Time tolerance")
+
+
+def _draw_outlet(
+    outlet: Axes, study: Convergence, found: ExtrapolatedValue, cells: list[int]
+) -> None:
     outlet.axhspan(-found.error, found.error, color=VERMILION, alpha=0.15, lw=0)
     for count, curve, shade in zip(
         cells, found.mesh.values, np.linspace(0.75, 0, len(cells)), strict=True
@@ -52,7 +86,6 @@ def draw_convergence(study: Convergence) -> Figure:
     outlet.set(xlabel="time (s)", ylabel=r"difference in $c_\mathrm{out}/c_\mathrm{in}$")
     outlet.set_title("Outlet curves less the estimate, with its bar")
     outlet.legend(fontsize=7)
-    return figure
 
 
 def _changes(axes: Axes, counts: list[int], trend: Trend, colour: str, label: str | None) -> None:

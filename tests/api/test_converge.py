@@ -10,8 +10,10 @@ import numpy as np
 import pytest
 
 import packsorb
+from packsorb.api.convergence import summary_rows
 from packsorb.cases.studies.refinement import refine
 from packsorb.cases.transient.spatial import time_tolerance
+from packsorb.figures.convergence_figure import draw_convergence
 
 EXAMPLES = Path(__file__).parents[2] / "cases" / "examples"
 TIMES = np.arange(0, 2001, 100.0)
@@ -54,6 +56,30 @@ def test_the_errors_in_space_and_in_time_are_told_apart_and_both_removed():
         assert 1 < found.as_run_error / np.max(abs(found.as_run - exact)) < 2
     with pytest.raises(packsorb.InputError, match="finite"):
         study.estimate(lambda run: run.summary["breakthrough_times"]["95%"])
+
+
+def test_each_solute_has_its_own_estimates_rows_and_panels():
+    names = {"A": 1, "_Cu(II) é": 3, "absent": 0}
+    keys = {f"solutes.{name}.inlet_concentration": 1 for name in names}
+    case = packsorb.load_case("cubic-12", keys | {"adsorbent.competition": "none"})
+
+    def solve(case):
+        run = made_up(case)
+        table, early = run.tables["breakthrough"], run.summary["breakthrough_times"]["5%"]
+        table |= {f"{key}_{n}": k * table[key] for n, k in names.items() for key in list(table)[1:]}
+        times = {n: {"breakthrough_times": {"5%": k * early or None}} for n, k in names.items()}
+        run.summary.update(solutes=times, seconds={"total": 1})
+        return run
+
+    study = refine(case, solve)
+    found = study.estimates
+    assert found["outlet_flux_mean__Cu(II) é"].value == pytest.approx(3 * TIMES / 4000, rel=1e-7)
+    assert found["breakthrough_5%__Cu(II) é"].value == pytest.approx(600, rel=1e-7)
+    assert found["breakthrough_5%"].value == found["breakthrough_5%_A"].value
+    assert found["mean_loading_absent"].error == 0 and "breakthrough_5%_absent" not in found
+    rows = [row["quantity"] for row in summary_rows(study)]
+    assert len(rows) == 1 + 4 + 4 + 3 and "outlet_flux_mean" not in rows
+    assert len(draw_convergence(study).axes) == 3 * 3 + 1
 
 
 def test_meshes_with_a_layer_are_refined_in_wider_steps():

@@ -113,5 +113,6 @@ class PoreModel(SpatialModel):
 
 
 def _interior(bed: Bed, surface: GrainSurface, density: float, grain: PorousGrains) -> Interior:
-    centres = np.column_stack([bed.spheres()[f"{axis}_m"] for axis in "xyz"])
+    spheres = bed.spheres() or {}
+    centres = np.column_stack([spheres[f"{axis}_m"] for axis in "xyz"])
     return sphere_interior(surface, bed.true_radii(), density, radial_grid(grain.elements), centres)

@@ -98,7 +98,7 @@ class Convergence:
                 quantities[f"breakthrough_{level}"] = partial(_breakthrough, level)
         quantities["mean_loading"] = attrgetter("mean_loading")
         return {
-            key: self._estimate(*(np.array(list(map(take, runs))) for runs in (in_time, in_space)))
+            key: self._estimate(np.array([*map(take, in_time)]), np.array([*map(take, in_space)]))
             for key, take in quantities.items()
         }
 

@@ -83,7 +83,7 @@ def _interior_grid(
         pores[:, interior.on_surface] = [to_surface(row[fluid]) for row in c]
         pores[:, ~interior.on_surface] = c[:, fluid.stop :]
         for name, rows in (("loading", loading), ("concentration", pores)):
-            drawn = [interior.to_points(row).astype(np.float32) for row in rows]
+            drawn = [interior.to_points(row) for row in rows]
             grid.point_data.update(by_name(f"{name}_{time:.10g}s", drawn, solutes))
     return grid
 

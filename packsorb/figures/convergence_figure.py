@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from packsorb.cases.studies.extrapolation import Trend, largest
 from packsorb.cases.studies.refinement import Convergence, ExtrapolatedValue, solute_estimates
@@ -38,15 +39,16 @@ def draw_convergence(study: Convergence) -> Figure:
         figure, (*panels, drop, outlet) = new_figure(2, 2, size=(8.2, 6.6))
         panels.append(outlet)
     figure.suptitle(title)
-    pressure, lines = {"pressure_drop": study.estimates["pressure_drop"]}, {}
+    pressure = {"pressure_drop": study.estimates["pressure_drop"]}
+    lines: dict[str, Line2D] = {}
     for row, (name, own) in enumerate(list(solutes.items())[:_MOST_SOLUTES]):
         in_space, in_time, outlet = panels[3 * row : 3 * row + 3]
         _draw_trends(in_space, in_time, study, pressure | own)
         _draw_outlet(outlet, study, own["outlet_flux_mean"], cells)
-        lines |= {line.get_label(): line for line in in_space.lines}
+        lines |= {str(line.get_label()): line for line in in_space.lines}
         for axes in (in_space, in_time, outlet) if name else ():
             axes.set_title(f"{plain(name)}\n{axes.get_title()}")
-    figure.legend(handles=list(lines.values()), loc="outside lower center", ncols=4)
+    figure.legend(lines.values(), lines, loc="outside lower center", ncols=4)
 
     found = study.estimates["pressure_drop"]
     best = float(found.value)

@@ -54,7 +54,7 @@ def outlet_figure(result: Result) -> Figure:
     if compared:
         draw_gap(panels[1], result)
     if len(result.case.solutes) > _NAMES_INSIDE:
-        panels[0].get_legend().remove()
+        panels[0].legend().remove()
         figure.legend(loc="outside upper center", ncols=5)
     return figure
 

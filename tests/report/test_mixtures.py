@@ -118,7 +118,7 @@ def test_the_verdict_names_the_solute_that_is_furthest_off(resolved):
         solutes = resolved.summary["solutes"]
         changed = solutes | {name: solutes[name] | {"gap_to_1d": 0.3}}
         summary = resolved.summary | {"gap_to_1d": 0.3, "solutes": changed}
-        assert f"curve of {name} is up to 30%" in verdict(replace(resolved, summary=summary))
+        assert f"outlet of {name} is off" in verdict(replace(resolved, summary=summary))
 
 
 def test_roll_up_is_drawn_and_passes_the_checks(pair):

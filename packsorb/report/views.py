@@ -21,7 +21,7 @@ from packsorb.report.plots import RELATIVE, shown_times, time_label
 from packsorb.report.scenes import Extent, Picture, Scene, Spheres, Surface
 
 _CLOSE_UP = 20, 4  # grain diameters along the column and across it
-_CLOSE_UP_INSIDE = 6, 1.6
+_CLOSE_UP_INSIDE = 6, 1.4
 
 #: A panel's title, image, colour map and colour range.
 type Layer = tuple[str, Floats, str, tuple[float, float]]

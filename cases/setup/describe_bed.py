@@ -68,7 +68,8 @@ def _spheres(**traits: Any) -> Callable[[Case], Bed]:
 
 def _meshed(case: Case) -> Bed:
     assert case.packing.kind == "mesh"
-    return MeshBed.of(read_mesh(case.packing.path, case.packing.unit, case.packing.groups or ()))
+    packing, is_porous = case.packing, case.adsorbent.uptake == "porous"
+    return MeshBed.of(read_mesh(packing.path, packing.unit, packing.groups or (), is_porous))
 
 
 #: By packing.kind.

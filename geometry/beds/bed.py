@@ -7,6 +7,7 @@ import numpy as np
 
 from packsorb.base import Floats
 from packsorb.geometry.meshes.mesh import Mesh
+from packsorb.geometry.meshes.solid import Solid
 from packsorb.geometry.packings.column import Column
 
 
@@ -60,6 +61,10 @@ class Bed:
         """A sample of the grains' radii before shrinking, as spheres of their volume per area."""
         return self.particle_diameter / 2 * np.array(self.relative_sizes)
 
+    def grain_volumes(self) -> Floats:
+        """In proportion to the adsorbent that each of the ``true_radii`` stands for."""
+        return self.true_radii() ** 3
+
     def packed_volume(self) -> float:
         """The volume that a laboratory would call the bed's."""
         return self.column.volume
@@ -86,6 +91,10 @@ class Bed:
     def mesh(self, options: MeshOptions) -> Mesh:
         """The mesh of the pores, still without a layer. For rank 0 alone."""
         raise NotImplementedError
+
+    def solid(self) -> Solid | None:
+        """The grains' own cells, which only rank 0 holds. Spheres need none."""
+        return None
 
     def with_layer(self, mesh: Mesh) -> Mesh:
         raise NotImplementedError

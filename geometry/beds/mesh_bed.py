@@ -5,38 +5,56 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from packsorb.base import Floats
+from packsorb.base import Floats, InputError
+from packsorb.base.hashing import digest
 from packsorb.geometry.beds.bed import Bed, MeshOptions
 from packsorb.geometry.formats.mesh_files import MeshedBed
 from packsorb.geometry.meshes.mesh import Mesh
+from packsorb.geometry.meshes.solid import Solid
 from packsorb.geometry.packings.column import Column
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MeshBed(Bed):
-    found: MeshedBed  # with its mesh on rank 0 only
+    found: MeshedBed  # with its meshes on rank 0 only
 
     @classmethod
     def of(cls, found: MeshedBed) -> "MeshBed":
+        fingerprint = found.mesh.fingerprint()
+        if isinstance(found.solid, Solid):
+            fingerprint = digest(fingerprint, found.solid.fingerprint())
         return cls(
             column=Column("cylinder", found.length, math.sqrt(found.area / math.pi)),
             porosity=found.porosity,
             adsorbent_fraction=1 - found.porosity,
             particle_diameter=found.particle_diameter,
-            fingerprint=found.mesh.fingerprint(),
+            fingerprint=fingerprint,
             particles=found.particles,
             origin="the file at packing.path",
             found=found,
         )
 
     def __getstate__(self) -> dict[str, object]:
-        """The other ranks get the bed without its mesh."""
-        return vars(self) | {
-            "found": replace(self.found, mesh=self.found.mesh.select(np.arange(0)))
-        }
+        """The other ranks get the bed without its meshes."""
+        none, solid = np.arange(0), self.found.solid
+        if isinstance(solid, Solid):
+            solid = replace(solid, mesh=solid.mesh.select(none), in_fluid=none, bodies=none)
+        found = replace(self.found, mesh=self.found.mesh.select(none), solid=solid)
+        return vars(self) | {"found": found}
+
+    def true_radii(self) -> Floats:
+        return 3 * self.found.volume_per_area
+
+    def grain_volumes(self) -> Floats:
+        return self.found.grain_volumes
 
     def mesh(self, options: MeshOptions) -> Mesh:
         return self.found.mesh
+
+    def solid(self) -> Solid:
+        if isinstance(self.found.solid, str):
+            raise InputError(self.found.solid)
+        return self.found.solid
 
     def volume_per_area(self) -> Floats:
         return self.found.volume_per_area

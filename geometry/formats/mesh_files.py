@@ -1,5 +1,6 @@
-"""A user's own Gmsh mesh of the fluid, checked and put in the form of our own meshes."""
+"""A user's own Gmsh mesh, checked and put in the form of our own meshes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -15,16 +16,19 @@ from packsorb.geometry.meshes.curving import raise_degree
 from packsorb.geometry.meshes.grains import boundary_area, measure_grains, surface_quadrature
 from packsorb.geometry.meshes.mesh import FACE_VERTICES, Boundary, Mesh, number_rows, shape_element
 from packsorb.geometry.meshes.quality import cell_volumes, jacobian_bounds
+from packsorb.geometry.meshes.solid import Solid
 from packsorb.geometry.meshes.untangling import untangle
 
 _FLAT = 1e-5  # how far an end may be from its plane, over the size of the mesh
+_FILLED = 0.02  # by how much the solid's cells may miss the volume that its surface encloses
 
 
 @dataclass(frozen=True, eq=False)
 class MeshedBed:
     """A mesh and its measures, in SI. ``volume`` is the fluid's and the grains' together.
 
-    ``inlet_area`` is less than ``area`` where grains block a part of the inlet.
+    ``inlet_area`` is less than ``area`` where grains block a part of the inlet. In place of a
+    ``solid`` there may be the reason why there is none.
     """
 
     mesh: Mesh
@@ -33,6 +37,7 @@ class MeshedBed:
     inlet_area: float
     grain_volumes: Floats
     grain_areas: Floats
+    solid: Solid | str = "The mesh was read without its solid."
 
     @property
     def area(self) -> float:
@@ -57,22 +62,23 @@ class MeshedBed:
         return self.grain_volumes / self.grain_areas
 
 
-def read_mesh(path: Path, unit: float = 1.0, groups: Groups = ()) -> MeshedBed:
+def read_mesh(path: Path, unit: float = 1.0, groups: Groups = (), solid: bool = False) -> MeshedBed:
     """The bed in a .msh file whose lengths are in units of ``unit`` metres.
 
     The mesh is turned so that the flow is along +x, from an inlet centred on the origin.
-    ``groups`` says what those physical groups are whose names do not.
+    ``groups`` says what those physical groups are whose names do not. A fault in the ``solid``, if
+    that is read too, is only noted, as not every model needs it.
     """
     file = read_msh(path, [name for role, name in groups if role == "fluid"])
     try:
         straight, rows = _straight(file, groups)
-        mesh = _aligned(_curved(straight, file, rows))
+        mesh, align = _aligned(_mended(straight, _curved(straight, file, file.cells[rows])))
         volumes, areas = measure_grains(mesh)
     except InputError as cause:
         raise InputError(f"{path} is refused: {cause}.") from None
     radius = float(3 * volumes.sum() / areas.sum())
     warn_of_odd_size(radius * unit, path)
-    return MeshedBed(
+    bed = MeshedBed(
         replace(mesh, nodes=mesh.nodes / radius, unit=radius * unit),
         length=float(mesh.nodes[:, 0].max()) * unit,
         volume=float(cell_volumes(mesh).sum() + volumes.sum()) * unit**3,
@@ -80,6 +86,67 @@ def read_mesh(path: Path, unit: float = 1.0, groups: Groups = ()) -> MeshedBed:
         grain_volumes=volumes * unit**3,
         grain_areas=areas * unit**2,
     )
+    if not solid:
+        return bed
+    try:
+        moved = replace(file, nodes=align(file.nodes) / radius)
+        return replace(bed, solid=_solid(file, moved, bed, np.unique(file.cells[rows, :4])))
+    except InputError as cause:
+        return replace(
+            bed,
+            solid=f'uptake = "porous" in the pore-scale model needs the inside of the grains, but '
+            f"in {path} {cause}. --model 1d and --model homogenized need no mesh of the solid.",
+        )
+
+
+def _solid(file: MshFile, moved: MshFile, bed: MeshedBed, in_file: Integers) -> Solid:
+    """The bodies that the fluid wets. ``in_file`` has the file's numbers of its vertices."""
+    if file.solid is None:
+        raise InputError(
+            "the solid has no tetrahedra of the fluid's order. Mesh it with the fluid (in Gmsh, "
+            'with BooleanFragments), and save both, as physical volumes "solid" and "fluid"'
+        )
+    cells, rows = np.unique(np.sort(file.solid[:, :4], axis=1), axis=0, return_index=True)
+    fluid = bed.mesh
+    cell, face = np.nonzero(fluid.tags)
+    outer, is_wet = fluid.face_nodes(cell, face)[:, :3], fluid.tags[cell, face] >= Boundary.GRAIN
+    numbers, _ = number_rows(np.vstack([cells[:, FACE_VERTICES].reshape(-1, 3), in_file[outer]]))
+    faces, shared = numbers[: cells.size].reshape(-1, 4), numbers[cells.size :]
+    uses = np.bincount(faces.ravel(), minlength=numbers.max() + 1)
+    _check_straight_cells(file.nodes[cells], faces, uses)
+    if len(bare := outer[is_wet & (uses[shared] != 1)]):
+        place = _place(file.nodes[in_file[bare[0]]])
+        raise InputError(
+            f"{len(bare)} faces of the grains, one of them at {place}, are not faces of the "
+            "solid's cells. Mesh every grain, and let the solid and the fluid share their nodes "
+            "(in Gmsh, with BooleanFragments)"
+        )
+    tags = np.where(np.isin(faces, shared[is_wet]), Boundary.GRAIN, Boundary.NONE)
+    bodies = _joined(cells)
+    kept = np.isin(bodies, bodies[tags.any(axis=1)])
+    if np.isin(faces[kept], shared[~is_wet]).any():
+        raise InputError(
+            "the grains are joined to cells behind the wall or an end. Put the grains alone in a "
+            'physical volume "solid"'
+        )
+    straight = Mesh(moved.nodes, cells, tags, fluid.unit).select(np.flatnonzero(kept))
+    mesh = _curved(straight, moved, file.solid[rows[kept]])
+    in_fluid, wet = np.full(len(mesh.nodes), -1), outer[is_wet]
+    in_fluid[np.searchsorted(np.unique(cells[kept]), in_file[wet])] = wet
+    bodies = np.unique(bodies[kept], return_inverse=True)[1]
+
+    volumes, (cell, face) = cell_volumes(mesh), np.nonzero(mesh.tags)
+    filled = volumes.sum() * fluid.unit**3 / bed.grain_volumes.sum()
+    if abs(filled - 1) > _FILLED:
+        log.warning(
+            f"The solid's cells have {filled:.1%} of the volume that the grains' surfaces enclose. "
+            "The grains are given the mass of the enclosed volume."
+        )
+    areas = np.linalg.norm(surface_quadrature(mesh, cell, face)[1], axis=2).sum(axis=1)
+    radii = 3 * np.bincount(bodies, volumes) / np.bincount(bodies[cell], areas)
+    squared_edges = 8 / 3 * mesh.nodes[mesh.cells[:, :4]].var(axis=1).sum(axis=1)
+    coarseness = np.sqrt(np.average(squared_edges / radii[bodies] ** 2, weights=volumes))
+    return Solid(mesh, in_fluid, bodies, float(coarseness))
 
 
 def _straight(file: MshFile, groups: Groups) -> tuple[Mesh, Integers]:
@@ -170,11 +237,11 @@ def _number_grains(mesh: Mesh) -> Mesh:
     return replace(mesh, tags=tags)
 
 
-def _curved(straight: Mesh, file: MshFile, rows: Integers) -> Mesh:
-    """The same curved cells, described by our nodes in place of Gmsh's."""
+def _curved(straight: Mesh, file: MshFile, theirs: Integers) -> Mesh:
+    """The file's curved cells, described by our nodes in place of ``theirs``."""
     degree = {4: 1, 10: 2, 20: 3}[file.cells.shape[1]]
     flat = raise_degree(straight, degree)
-    element, theirs = shape_element(degree), file.cells[rows]
+    element = shape_element(degree)
     barycentric = np.column_stack([1 - file.reference_points.sum(axis=1), file.reference_points])
     orders, group = np.unique(np.argsort(theirs[:, :4], axis=1), axis=0, return_inverse=True)
     nodes = flat.nodes.copy()
@@ -182,10 +249,14 @@ def _curved(straight: Mesh, file: MshFile, rows: Integers) -> Mesh:
         points = np.ascontiguousarray(barycentric[:, order[1:]])
         to_theirs = np.asarray(element.tabulate(0, points))[0, :, :, 0]
         nodes[flat.cells[group == k]] = np.linalg.inv(to_theirs) @ file.nodes[theirs[group == k]]
-    mesh = replace(flat, nodes=nodes)
+    return replace(flat, nodes=nodes)
+
+
+def _mended(straight: Mesh, mesh: Mesh) -> Mesh:
     invalid = np.flatnonzero(~(jacobian_bounds(mesh) > 0))
     if len(invalid) == 0:
         return mesh
+    flat, nodes = raise_degree(straight, mesh.degree), mesh.nodes
     place = _place(nodes[mesh.cells[invalid[0], :4]])
     fault = f"{len(invalid)} curved cells may be inverted, one of them at {place}"
     scale = np.ptp(nodes, axis=0).max()
@@ -197,7 +268,8 @@ def _curved(straight: Mesh, file: MshFile, rows: Integers) -> Mesh:
     return replace(mesh, nodes=mesh.nodes * scale)
 
 
-def _aligned(mesh: Mesh) -> Mesh:
+def _aligned(mesh: Mesh) -> tuple[Mesh, Callable[[Floats], Floats]]:
+    """The mesh along +x, and the motion that takes it there."""
     cells, faces = np.nonzero(mesh.tags == Boundary.INLET)
     points, normals = surface_quadrature(mesh, cells, faces)
     weights = np.linalg.norm(normals, axis=2)
@@ -209,7 +281,8 @@ def _aligned(mesh: Mesh) -> Mesh:
     side -= (side @ flow) * flow
     side /= np.linalg.norm(side)
     middle = np.average(points.reshape(-1, 3), axis=0, weights=weights.ravel())
-    nodes = (mesh.nodes - middle) @ np.column_stack([flow, side, np.cross(flow, side)])
+    axes = np.column_stack([flow, side, np.cross(flow, side)])
+    nodes = (mesh.nodes - middle) @ axes
     on_face = np.array(shape_element(mesh.degree).entity_closure_dofs[2])
     tolerance = _FLAT * np.ptp(nodes, axis=0).max()
     for tag, x in ((Boundary.INLET, nodes[:, 0].min()), (Boundary.OUTLET, nodes[:, 0].max())):
@@ -220,4 +293,4 @@ def _aligned(mesh: Mesh) -> Mesh:
                 "its inlet and outlet must lie in two parallel planes, with all the fluid between"
             )
         nodes[on_end, 0] = 0 if tag == Boundary.INLET else x
-    return replace(mesh, nodes=nodes)
+    return replace(mesh, nodes=nodes), lambda others: (others - middle) @ axes

@@ -34,7 +34,8 @@ class MshFile:
     """``cells`` index ``nodes``, and have theirs at ``reference_points`` of the unit tetrahedron.
 
     ``surfaces`` has the vertices of the triangles of each physical surface, by its name, and
-    ``numbers`` has the name of each by its number.
+    ``numbers`` has the name of each by its number. ``solid`` has the cells of the volume named
+    "solid", or else all others, if they are of the same kind as ``cells``.
     """
 
     nodes: Floats
@@ -42,6 +43,7 @@ class MshFile:
     reference_points: Floats
     surfaces: dict[str, Integers]
     numbers: dict[int, str]
+    solid: Integers | None
 
 
 def matching(wanted: str, names: Mapping[int, str]) -> list[str]:
@@ -127,12 +129,14 @@ def _contents(path: Path, fluid: Sequence[str]) -> tuple[object, ...] | str:
             return f"has no volume {wanted!r} for packing.groups. It has: {listed or 'none'}."
     chosen = {name: groups[3, name] for wanted in fluid for name in matching(wanted, named[3])}
     volumes = [entity for entities in chosen.values() for entity in entities]
-    solids = elements(3, volumes or groups.get((3, "fluid"), [-1]))
-    if not solids:
+    every = [entity for _, entity in model.getEntities(3)]
+    volumes = volumes or groups.get((3, "fluid"), [])
+    cells = elements(3, volumes or [-1])
+    if not cells:
         return "has no tetrahedra. Mesh it in 3D, and make the fluid a physical volume."
-    kind = next(iter(solids))
-    if len(solids) > 1 or kind not in _TETRAHEDRA:
-        names = ", ".join(mesh.getElementProperties(kind)[0] for kind in solids)
+    kind = next(iter(cells))
+    if len(cells) > 1 or kind not in _TETRAHEDRA:
+        names = ", ".join(mesh.getElementProperties(kind)[0] for kind in cells)
         return f"must have only tetrahedra, all of order 1, 2 or 3. It has: {names}."
     surfaces = {
         name: np.concatenate(
@@ -142,7 +146,9 @@ def _contents(path: Path, fluid: Sequence[str]) -> tuple[object, ...] | str:
         if dim == 2
     }
     points = mesh.getElementProperties(kind)[4].reshape(-1, 3)
-    return nodes, solids[kind], points, surfaces, named[2]
+    others = elements(3, sorted(set(groups.get((3, "solid"), every)) - set(volumes or every)))
+    solid = others[kind] if set(others) == {kind} else None
+    return nodes, cells[kind], points, surfaces, named[2], solid
 
 
 if __name__ == "__main__":

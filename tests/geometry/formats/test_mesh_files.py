@@ -10,11 +10,12 @@ import pytest
 
 from packsorb.base import InputError
 from packsorb.cases.definition import case_to_toml, load_case
+from packsorb.geometry.beds.mesh_bed import MeshBed
 from packsorb.geometry.formats import mesh_files
 from packsorb.geometry.formats.mesh_files import read_mesh
 from packsorb.geometry.formats.msh import read_msh
 from packsorb.geometry.meshes.mesh import Boundary
-from packsorb.geometry.meshes.quality import jacobian_bounds
+from packsorb.geometry.meshes.quality import cell_volumes, jacobian_bounds
 from packsorb.geometry.meshes.tetrahedra import gmsh_model
 
 NAMES = ("Inlet", "OUTLET", "walls", "grain_1")
@@ -105,6 +106,52 @@ def test_meshed_grains_are_left_out_if_the_fluid_is_named(tmp_path):
     assert bed.porosity == pytest.approx(23 / 24)
     with pytest.raises(InputError, match="cells on both sides"):
         read_mesh(write_mesh(tmp_path / "b.msh", cube, solid=True))
+
+
+@pytest.fixture(scope="module")
+def filled(tmp_path_factory):
+    path = tmp_path_factory.mktemp("meshes") / "filled.msh"
+    return write_mesh(path, [(4, 0, 0, 2, 1, 1)], ball=True, order=2, solid="named")
+
+
+def test_the_solid_lies_in_the_coordinates_of_the_fluid(filled):
+    bed = MeshBed.of(read_mesh(filled, 1e-3, solid=True))
+    solid, fluid = bed.solid(), bed.found.mesh
+    volumes = np.bincount(solid.bodies, cell_volumes(solid.mesh)) * solid.mesh.unit**3
+    assert sorted(volumes) == pytest.approx(sorted(bed.grain_volumes()), rel=1e-9, abs=0)
+    assert sorted(bed.true_radii()) == pytest.approx([0.6e-3, 1.2e-3], rel=1e-3)
+    wet = solid.in_fluid >= 0
+    assert solid.mesh.nodes[wet] == pytest.approx(fluid.nodes[solid.in_fluid[wet]], abs=1e-12)
+    assert np.sum(solid.mesh.tags == Boundary.GRAIN) == np.sum(fluid.tags >= Boundary.GRAIN)
+
+
+def test_only_a_solid_that_is_read_enters_the_fingerprint(filled, monkeypatch):
+    file = read_msh(filled)
+    nodes = file.nodes.copy()
+    nodes[np.setdiff1d(file.solid, file.cells)[0]] += 1e-3
+    prints = []
+    for version in (file, replace(file, nodes=nodes)):
+        monkeypatch.setattr(mesh_files, "read_msh", lambda *_, version=version: version)
+        prints += [MeshBed.of(read_mesh(filled, solid=s)).fingerprint for s in (False, True)]
+    assert prints[0] == prints[2] == read_mesh(filled).mesh.fingerprint()
+    assert len(set(prints)) == 3
+
+
+def test_a_solid_that_does_not_fit_is_refused_where_it_is_needed(filled, monkeypatch):
+    file = read_msh(filled)
+    apart = {"nodes": np.tile(file.nodes, (2, 1)), "solid": file.solid + len(file.nodes)}
+    wall = file.surfaces["walls"]
+    face = next(f for f in wall if np.isin(f, file.cells).all() and np.isin(f, file.solid).any())
+    casing = {
+        "nodes": np.vstack([file.nodes, [50, 60, 70]]),
+        "solid": np.vstack([file.solid, [*face, *[len(file.nodes)] * 7]]),
+    }
+    faults = {"no tetrahedra": {"solid": None}, "share their nodes": apart, "behind the": casing}
+    for cause, changes in faults.items():
+        monkeypatch.setattr(mesh_files, "read_msh", lambda *_, c=changes: replace(file, **c))
+        bed = MeshBed.of(read_mesh(filled, solid=True))
+        with pytest.raises(InputError, match=cause):
+            bed.solid()
 
 
 def test_a_missing_name_lists_those_found(tmp_path):

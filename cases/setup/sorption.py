@@ -72,17 +72,18 @@ def uptake_of(
             for grain, free in grains
         ),
         surface_diffusivity=tuple(grain.get("surface_diffusivity") for grain, _ in grains),
-        sizes=size_classes(bed.true_radii()),
+        sizes=size_classes(bed.true_radii(), bed.grain_volumes()),
         elements=_radial_elements(case, binding),
     )
 
 
-def size_classes(radii: Floats) -> tuple[tuple[float, float], ...]:
+def size_classes(radii: Floats, volumes: Floats | None = None) -> tuple[tuple[float, float], ...]:
     """A few radii and their shares of the mass: Gauss's rule for the distribution of 1/R.
 
     So the classes have the bed's exact outer area, and nearly its times of diffusion.
     """
-    masses, inverse = radii**3 / np.sum(radii**3), 1 / radii
+    volumes = radii**3 if volumes is None else volumes
+    masses, inverse = volumes / volumes.sum(), 1 / radii
     mean = masses @ inverse
     spread = math.sqrt(masses @ (inverse / mean - 1) ** 2)
     if spread < _ALIKE:

@@ -1,7 +1,8 @@
-"""Mesh a small bed of cylindrical pellets with Gmsh, and write the case that runs it.
+"""Mesh a small bed of cylindrical pellets with Gmsh, and write two cases that run it.
 
 python pellets.py FOLDER
 packsorb simulate FOLDER/pellets.toml
+packsorb simulate FOLDER/porous.toml
 """
 
 import math
@@ -33,10 +34,18 @@ capacity = "4.975 mmol/g"
 adsorption_rate = 4.72e-4
 desorption_rate = 4.31e-2
 """
+POROUS = """\
+uptake = "porous"
+porosity = 0.4
+pore_diffusivity = "0.02 cm2/s"
+
+[run]
+resolution = "coarse"
+"""
 
 
-def add_fluid() -> None:
-    """The column less its pellets, which lean a little and touch nothing."""
+def add_volumes() -> None:
+    """The pellets, which lean a little and touch nothing, and the fluid around them."""
     occ, pellets = gmsh.model.occ, []
     for layer in range(LAYERS):
         middle = COLUMN_LENGTH / 2 + (layer - (LAYERS - 1) / 2) * PITCH
@@ -46,8 +55,11 @@ def add_fluid() -> None:
             occ.rotate(pellet, RING, 0, middle, 1, 0, 0, TILT * (-1) ** layer)
             occ.rotate(pellet, 0, 0, 0, 0, 0, 1, (2 * place + layer) * math.pi / PER_LAYER)
             pellets += pellet
-    occ.cut([(3, occ.addCylinder(0, 0, 0, 0, 0, COLUMN_LENGTH, COLUMN_RADIUS))], pellets)
+    column = [(3, occ.addCylinder(0, 0, 0, 0, 0, COLUMN_LENGTH, COLUMN_RADIUS))]
+    volumes, _ = occ.fragment(column, pellets)  # so that fluid and solid share their surfaces
     occ.synchronize()
+    gmsh.model.addPhysicalGroup(3, [tag for _, tag in pellets], name="solid")
+    gmsh.model.addPhysicalGroup(3, [tag for _, tag in set(volumes) - set(pellets)], name="fluid")
 
 
 def name_surfaces() -> None:
@@ -62,14 +74,13 @@ def name_surfaces() -> None:
             surfaces["inlet" if low < COLUMN_LENGTH / 2 else "outlet"].append(tag)
     for name, tags in surfaces.items():
         gmsh.model.addPhysicalGroup(2, tags, name=name)
-    gmsh.model.addPhysicalGroup(3, [tag for _, tag in gmsh.model.getEntities(3)], name="fluid")
 
 
 def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     gmsh.initialize()
     gmsh.option.setNumber("General.Verbosity", 1)
-    add_fluid()
+    add_volumes()
     name_surfaces()
     gmsh.option.setNumber("Mesh.MeshSizeMax", 0.7 * PELLET_RADIUS)
     gmsh.option.setNumber("Mesh.ElementOrder", 2)  # flat faces would cut off some of the adsorbent
@@ -77,6 +88,7 @@ def main(folder: Path) -> None:
     gmsh.write(str(folder / "pellets.msh"))
     gmsh.finalize()
     (folder / "pellets.toml").write_text(CASE)
+    (folder / "porous.toml").write_text(CASE + POROUS)
 
 
 if __name__ == "__main__":

@@ -16,12 +16,13 @@ from packsorb.cases.setup.meshing import (
     mesh_pores,
     refinement_of,
 )
-from packsorb.cases.setup.resources import plan_run
+from packsorb.cases.setup.resources import available_memory, plan_run
 from packsorb.cases.setup.sorption import grain_density, uptake_of
 from packsorb.cases.transient.problem import SpatialProblem
 from packsorb.cases.transient.spatial import SpatialModel
 from packsorb.geometry.beds.bed import Bed
 from packsorb.geometry.meshes.mesh import Mesh
+from packsorb.geometry.meshes.solid import Solid
 from packsorb.solvers.equations import stokes, transport
 from packsorb.solvers.equations.grain_diffusion import (
     GrainSurface,
@@ -29,6 +30,7 @@ from packsorb.solvers.equations.grain_diffusion import (
     sphere_interior,
     with_interior,
 )
+from packsorb.solvers.equations.meshed_grains import edge_parts, meshed_interior
 from packsorb.solvers.fem.domain import Domain
 from packsorb.solvers.sorption.porous import PorousGrains
 from packsorb.solvers.sorption.radial import radial_grid
@@ -36,14 +38,16 @@ from packsorb.solvers.sorption.uptake import Uptake
 from packsorb.solvers.stepping.discretisation import stack
 from packsorb.solvers.stepping.operation import Inventory
 
+_BYTES_A_SOLID_CELL = 25e3  # after subdivision, for each solute
+
 
 class PoreModel(SpatialModel):
     name, title, label = "pore", "pore-scale 3D", "3D"
     resolves_grains = True
 
     def check_memory(self, case: Case, bed: Bed, comm: MPI.Intracomm) -> None:
-        if case.adsorbent.uptake == "porous" and not bed.spheres():
-            raise InputError('uptake = "porous" needs a bed of spheres in the pore-scale model.')
+        if case.adsorbent.uptake == "porous" and (solid := bed.solid()):
+            _check_solid(case, bed, solid, comm)
         check_memory(case, bed, mesh_options(case, bed), comm)
 
     def mesh(self, case: Case, bed: Bed, comm: MPI.Intracomm) -> Mesh | None:
@@ -84,7 +88,7 @@ class PoreModel(SpatialModel):
             uptake = grain = uptake_of(case, bed, density).refined(refinement_of(case))
             interior = None
             if isinstance(grain, PorousGrains) and grain.elements:
-                interior = _interior(bed, GrainSurface(domain, space, sites), density, grain)
+                interior = _interior(case, bed, GrainSurface(domain, space, sites), density, grain)
                 uptake, diffusivities = Uptake(grain.binding), grain.diffusivities
                 fields = tuple(
                     with_interior(field, interior, grain.pores, *own)
@@ -112,5 +116,26 @@ class PoreModel(SpatialModel):
         return SpatialProblem(*shared, inventory, bed.radial_porosity, entries, interior)
 
 
-def _interior(bed: Bed, surface: GrainSurface, density: float, grain: PorousGrains) -> Interior:
+def _parts(case: Case, bed: Bed, solid: Solid) -> int:
+    standard = uptake_of(case, bed, density=1.0)
+    assert isinstance(standard, PorousGrains)
+    return edge_parts(solid, standard.elements * refinement_of(case))
+
+
+def _check_solid(case: Case, bed: Bed, solid: Solid, comm: MPI.Intracomm) -> None:
+    cells = comm.bcast(len(solid.bodies)) * _parts(case, bed, solid) ** 3
+    memory, available = _BYTES_A_SOLID_CELL * cells * len(case.by_solute), available_memory(comm)
+    if memory > available:
+        raise InputError(
+            f"The inside of the grains needs {cells:,} cells and about {memory / 1e9:.3g} GB of "
+            f"memory, and {available / 1e9:.3g} GB are available. Try a lower run.refinement, or "
+            "fewer grains."
+        )
+
+
+def _interior(
+    case: Case, bed: Bed, surface: GrainSurface, density: float, grain: PorousGrains
+) -> Interior:
+    if solid := bed.solid():
+        return meshed_interior(surface, solid, density, _parts(case, bed, solid))
     return sphere_interior(surface, bed.true_radii(), density, radial_grid(grain.elements))

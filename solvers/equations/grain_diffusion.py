@@ -7,6 +7,7 @@ A grain's nodes join the fluid's in one system, and are the sites of q. On its s
 at each vertex of the mesh, whose value is the mean of c weighted by that vertex's hat function.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from petsc4py import PETSc
@@ -71,6 +72,9 @@ class Interior:
     keys: Integers
     below: Integers
     depth: Floats
+    points: Floats
+    cells: Integers
+    to_points: Callable[[Floats], Floats]
 
 
 def sphere_interior(
@@ -112,6 +116,9 @@ def sphere_interior(
         keys=(surface.keys[:, None] + levels).ravel(),
         below=np.repeat(np.arange(count), nodes),
         depth=np.tile(1 - grid.radii**2, count),
+        points=np.empty((0, 3)),
+        cells=np.empty((0, 4), dtype=np.int64),
+        to_points=lambda values: values[:0],
     )
 
 
@@ -179,15 +186,16 @@ def with_interior(
 def _coarse_space(
     linear: PETSc.Mat, grains: Interior, of_fluid: PETSc.Mat, of_inside: PETSc.Mat
 ) -> PETSc.Mat:
-    """The fluid's linear elements, and one more unknown under each vertex of the surface."""
+    """The fluid's linear elements, and one more unknown under each vertex that has nodes below."""
     surface, inside = grains.surface, ~grains.on_surface
     comm, count = surface.domain.comm, len(surface.masses)
-    is_vertex = np.arange(linear.local_size[1] + count) < linear.local_size[1]
+    used, own = np.unique(grains.below[inside], return_inverse=True)
+    is_vertex = np.arange(linear.local_size[1] + len(used)) < linear.local_size[1]
     of_vertices, of_own = (_transposed(selection(comm, mask)) for mask in (is_vertex, ~is_vertex))
-    rows, below = np.arange(inside.sum()), (comm.exscan(count) or 0) + grains.below[inside]
+    rows, depth = np.arange(inside.sum()), grains.depth[inside]
     deep, shallow = (
-        sparse_matrix(comm, rows, below, share, (len(rows), count))
-        for share in (grains.depth[inside], 1 - grains.depth[inside])
+        sparse_matrix(comm, rows, (comm.exscan(size) or 0) + columns, share, (len(rows), size))
+        for columns, size, share in ((own, len(used), depth), (used[own], count, 1 - depth))
     )
     interior = deep.matMult(of_own).copy()
     interior.axpy(1, shallow.matMult(surface.from_vertices).matMult(of_vertices))

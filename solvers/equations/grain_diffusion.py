@@ -193,15 +193,16 @@ def with_interior(
 def _coarse_space(
     linear: PETSc.Mat, grains: Interior, of_fluid: PETSc.Mat, of_inside: PETSc.Mat
 ) -> PETSc.Mat:
-    """The fluid's linear elements, and one more unknown under each vertex of the surface."""
+    """The fluid's linear elements, and one more unknown under each vertex that has nodes below."""
     surface, inside = grains.surface, ~grains.on_surface
     comm, count = surface.domain.comm, len(surface.masses)
-    is_vertex = np.arange(linear.local_size[1] + count) < linear.local_size[1]
+    used, own = np.unique(grains.below[inside], return_inverse=True)
+    is_vertex = np.arange(linear.local_size[1] + len(used)) < linear.local_size[1]
     of_vertices, of_own = (_transposed(selection(comm, mask)) for mask in (is_vertex, ~is_vertex))
-    rows, below = np.arange(inside.sum()), (comm.exscan(count) or 0) + grains.below[inside]
+    rows, depth = np.arange(inside.sum()), grains.depth[inside]
     deep, shallow = (
-        sparse_matrix(comm, rows, below, share, (len(rows), count))
-        for share in (grains.depth[inside], 1 - grains.depth[inside])
+        sparse_matrix(comm, rows, (comm.exscan(size) or 0) + columns, share, (len(rows), size))
+        for columns, size, share in ((own, len(used), depth), (used[own], count, 1 - depth))
     )
     interior = deep.matMult(of_own).copy()
     interior.axpy(1, shallow.matMult(surface.from_vertices).matMult(of_vertices))

@@ -14,6 +14,9 @@ from packsorb.solvers.stepping.jacobian import Jacobian
 # Shares of the tolerance of a time step.
 _NEWTON_ERROR, _LINEAR_ERROR, _NODE_ERROR, _SITE_ERROR = 0.1, 0.05, 0.5, 0.02
 _NEWTON_ITERATIONS = 12
+# A linear solve's own error can push nodes past the bounds of c for ever. After this many
+# iterations, or at once where grains' interiors make it rougher, it must be less than the slack.
+_NOISY_ITERATIONS = 6
 # How far c may leave its bounds, as a share of its usual level, before artificial diffusion acts.
 # It rises with the cell Péclet number. The diffusion grows until no node is twice as far out.
 _SLACK = 4.5e-4, 9e-3
@@ -98,6 +101,8 @@ class SorptionStep:
             if is_out:
                 residual -= jacobian.diffusion[1](self._strength * excess)
                 violations = self._strength * (excess != 0)
+                if system.interior or iteration >= _NOISY_ITERATIONS:
+                    largest = np.minimum(largest, np.maximum(self._slack / 2, 1e-3 * largest))
             change = jacobian.solve(alpha, local.slope, violations, residual, weights, largest)
             if change is None:
                 return None

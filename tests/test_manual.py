@@ -48,3 +48,12 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_isotherm_of_the_uptake_page_runs():
+    (script,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/uptake.md").read_text(), re.DOTALL)
+    exec(script, names := {"__name__": __name__})
+    c = 0.1 / 0.09411
+    summary = names["result"].summary
+    assert summary["equilibrium_loading"] == pytest.approx(8 * c / (1 + 5**0.9))
+    assert summary["first_moment"] == pytest.approx(summary["first_moment_exact"], rel=1e-4)

@@ -39,7 +39,7 @@ class Jacobian:
         self._unit = 1.0  # of the factorised matrix
         # A factorisation costs about this many solves.
         is_small = system.storage.size[0] < 1500 or system.is_banded
-        self._patience = 0 if is_small else 12 if system.coarse else 25
+        self._patience = 0 if is_small else 12 if system.coarse or system.interior else 25
 
     def uptake(self, gain: Floats, loading: Floats) -> Floats:
         """S W ``gain`` + B ``loading``."""

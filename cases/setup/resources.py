@@ -19,6 +19,7 @@ from packsorb.solvers.algebra.linear import FactorisationError
 _FLOW_BYTES, _FLOW_FILL_BYTES = 27e3, 3.0e3
 _WHOLE_MULTIGRID_FLOW_BYTES = 18e3  # with no mirror conditions to eliminate
 _TRANSPORT_BYTES, _TRANSPORT_FILL_BYTES = 16e3, 1.0e3
+_POROUS_FACTOR = 2.0  # on the transport's memory, as measured in a random bed of 129 spheres
 # Up to this many cells in a cross-section, factorising is faster than multigrid.
 _DIRECT_FLOW, _DIRECT_TRANSPORT = 70, 100
 
@@ -45,20 +46,23 @@ def plan_run(
     across = min(
         (cells * copies / column.volume) ** (2 / 3) * column.area / copies, cells ** (2 / 3)
     )
-    available = available_memory(comm)
+    available, is_porous = available_memory(comm), case.adsorbent.uptake == "porous"
 
     def plan(direct_flow: bool, direct_transport: bool) -> Plan:
         flow = _FLOW_BYTES + direct_flow * _FLOW_FILL_BYTES * across**0.4
         if copies == 1 and not direct_flow:
             flow = _WHOLE_MULTIGRID_FLOW_BYTES
         transport = _TRANSPORT_BYTES + direct_transport * _TRANSPORT_FILL_BYTES * across**0.4
+        transport *= len(case.by_solute) * (_POROUS_FACTOR if is_porous else 1)
         memory = comm.size * BYTES_A_RANK + cells * max(flow, transport)
         return Plan(direct_flow, direct_transport, int(memory))
 
     solver = case.run.solver
     lean, chosen = plan(False, False), plan(solver == "direct", solver == "direct")
     if solver == "auto":
-        fast = plan(across < _DIRECT_FLOW, across < _DIRECT_TRANSPORT)
+        # The long rows of meshed grains make incomplete factors dearer than complete ones.
+        has_solid = is_porous and cells_of == "pores" and case.packing.kind == "mesh"
+        fast = plan(across < _DIRECT_FLOW, across < _DIRECT_TRANSPORT or has_solid)
         chosen = fast if fast.memory < 0.8 * available else lean
     if chosen.memory > available:
         remedies = ['run.solver = "auto"' * (lean.memory < available), *_remedies(case, cells_of)]

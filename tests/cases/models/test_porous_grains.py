@@ -182,3 +182,27 @@ def test_a_mixture_stopped_on_one_rank_ends_alike_on_two(
     resumed = packsorb.load_result(out)
     for name, curve in curves(whole).items():
         assert curves(resumed)[name] == pytest.approx(curve, abs=1e-4)
+
+
+@pytest.mark.slow
+def test_rough_linear_solves_do_not_stall_a_random_bed_at_the_bounds_of_c():
+    keys = {
+        "column.length": "34 mm",
+        "column.diameter": "3.4 mm",
+        "packing.kind": "random",
+        "packing.particle_diameter": "2 mm",
+        "fluid.inlet_velocity": 0.002,
+        "fluid.inlet_concentration": 2,
+        "fluid.diffusivity": 1e-5,
+        "adsorbent.uptake": "porous",
+        "adsorbent.porosity": 0.4,
+        "adsorbent.pore_diffusivity": 2e-7,
+        "adsorbent.isotherm": "langmuir",
+        "adsorbent.capacity": 0.6,
+        "adsorbent.affinity": 5,
+        "run.resolution": "coarse",
+        "run.end_time": 300,
+    }
+    summary = packsorb.simulate("layered-10", overrides=keys).summary
+    assert summary["time_steps"] < 400
+    assert summary["min_concentration"] > -0.01

@@ -86,12 +86,13 @@ def test_a_meshed_sphere_gives_the_curve_of_a_packed_one(tmp_path):
     assert meshed.summary["mass_balance_error"] < 1e-8
 
 
+@pytest.mark.slow
 def test_a_mixture_in_cut_grains_goes_on_with_other_ranks(tmp_path, packsorb_cli, monkeypatch):
     case, out = write_case(tmp_path, PAIR, boxes, 1, 7), tmp_path / "out"
     keys = {
         "run.end_time": 20,
         "run.output_interval": 2,
-        "run.time_tolerance": 1e-4,
+        "run.time_tolerance": 2e-5,
         "run.refinement": 0.3,
     }
     expected = simulate(case, keys | {"run.solver": "direct"}).tables["breakthrough"]

@@ -179,7 +179,9 @@ def interior_errors(domain, elements):
     """A field inside the sphere that changes around it too, with c given on its surface."""
     space, sites, _ = pore_system(domain)
     surface, grid = GrainSurface(domain, space, sites), radial_grid(elements)
-    inside = sphere_interior(surface, np.ones(1), 3 * MASS_PER_AREA, grid)
+    inside = sphere_interior(
+        surface, np.ones(1), 3 * MASS_PER_AREA, grid, np.array([[LENGTH / 2, 0, 0]])
+    )
     vertices = surface.linear.tabulate_dof_coordinates()[surface.is_on]
     along = np.outer(vertices[:, 0] - LENGTH / 2, grid.radii).ravel()
     exact, free = np.exp(1.5 * along), ~inside.on_surface  # 2.25 u − ∇²u = 0

@@ -1,6 +1,7 @@
 """A setting that a message advises is taken from the message, and must then work."""
 
 import re
+from dataclasses import replace
 from types import SimpleNamespace
 
 from mpi4py import MPI
@@ -62,8 +63,7 @@ def test_no_setting_is_advised_where_none_can_help(monkeypatch, tmp_path):
     monkeypatch.setenv("PACKSORB_MEMORY_GB", "0.01")
     assert refusal("layered-10", COSTLY).endswith("available. Try a higher PACKSORB_MEMORY_GB.")
     monkeypatch.setenv("PACKSORB_MEMORY_GB", "1")
-    run = packsorb.load_case("layered-10", COSTLY).run
-    own = SimpleNamespace(run=run, packing=SimpleNamespace(kind="mesh"))
+    own = replace(packsorb.load_case("layered-10", COSTLY), packing=SimpleNamespace(kind="mesh"))
     with pytest.raises(packsorb.InputError, match=r"Try a coarser mesh at packing\.path, or a hi"):
         plan_run(own, Column("cylinder", 1, 1), 10**6, 1, MPI.COMM_WORLD)
 

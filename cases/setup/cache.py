@@ -19,7 +19,7 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from packsorb import base, cases, geometry, homogenization, solvers
+from packsorb import base, cases, geometry, homogenization, kernels, solvers
 from packsorb.base import checksum, fail_together, log, on_root, write_text
 from packsorb.base.files import user_cache
 from packsorb.base.hashing import digest
@@ -82,9 +82,10 @@ def cached_value[T](kind: str, key: object, compute: Callable[[], T], comm: MPI.
 
 @cache
 def _code() -> str:
-    packages = base, geometry, solvers, homogenization, cases
+    packages = base, kernels, geometry, solvers, homogenization, cases
     folders = [Path(package.__file__ or "").parent for package in packages]
-    sources = [path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py"))]
+    paths = [path for folder in folders for path in sorted(folder.rglob("*.*"))]
+    sources = [path.read_bytes() for path in paths if path.suffix in (".py", ".c")]
     with suppress(PackageNotFoundError):
         sources.append(version("gmsh").encode())
     return digest(*sources)

@@ -39,6 +39,11 @@ def user_cache() -> Path:
         return Path(os.devnull)
 
 
+def compiled_code() -> Path:
+    """The folder of compiled forms and kernels."""
+    return Path(os.environ.get("PACKSORB_FORMS") or user_cache() / "forms").expanduser().absolute()
+
+
 def has_locks(folder: Path) -> bool:
     """Does flock work here? An OSError means that the folder cannot be written to."""
     with tempfile.TemporaryFile(dir=folder) as file:

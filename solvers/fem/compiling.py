@@ -15,7 +15,7 @@ from dolfinx import fem
 from filelock import FileLock
 
 from packsorb.base import ComputationError, log, whole_file
-from packsorb.base.files import has_locks, user_cache
+from packsorb.base.files import compiled_code, has_locks
 
 _PATIENCE = 120  # seconds to wait for another run's compiler, which may have been suspended
 
@@ -29,8 +29,7 @@ def comm_of(form: ufl.Form) -> MPI.Comm:
 
 def compile_form(form: ufl.Form) -> fem.Form:
     """Compile a form, or load it if any earlier run has. This is collective."""
-    shared = Path(os.environ.get("PACKSORB_FORMS") or user_cache() / "forms").expanduser()
-    with _workplace(shared.absolute(), comm_of(form)) as folder:
+    with _workplace(compiled_code(), comm_of(form)) as folder:
         options = {"cache_dir": folder, "cffi_extra_compile_args": ["-O3", "-g0"]}
         try:
             return fem.form(form, jit_options=options)

@@ -36,7 +36,7 @@ _RINGS_A_DIAMETER, _FEWEST_RINGS, _MOST_RINGS = 12, 20, 200
 
 def time_tolerance(case: Case, cell_peclet: float = 0.0) -> float:
     """By default it is looser where advection outruns the mesh, whose error then dominates."""
-    looser = float(np.clip(cell_peclet / 10, 1, 8))
+    looser = float(np.clip(cell_peclet / 4, 1, 8))
     return case.run.time_tolerance or looser * TIME_TOLERANCE[case.run.resolution]
 
 
@@ -64,7 +64,7 @@ class SpatialModel(Model):
             sink[0](domain.cell_count * domain.copies)
         problem = self.build(case, bed, domain, watch)
         if case.run.smoothing == "none":
-            problem = replace(problem, system=replace(problem.system, artificial_diffusion=None))
+            problem = replace(problem, system=problem.system.without_smoothing())
         operation = operation_of(case, problem.inventory, problem.grain)
         with watch.stage("transport"):
             run = _integrate(case, bed, problem, operation, context.checkpoints)
@@ -148,7 +148,7 @@ def _smoothing_effect(
     if bound < SMOOTHING_EFFECT:
         return float(bound)
     log.info("Solving the transport again without smoothing, to measure its effect")
-    system = replace(problem.system, artificial_diffusion=None)
+    system = problem.system.without_smoothing()
     again = replace(operation, end_time=end, snapshot_times=())
     tolerance, feed = time_tolerance(case, system.peclet), case.fluid.inlet_concentration
     try:

@@ -78,7 +78,6 @@ class CellProblems:
             matrix(self._laplacian(degree)),
             gradient,
             self._flow_constraints(axes[0]),
-            direct=True,
             nested_dissection=self._is_large(degree),
         )
         tolerance = _LARGE_TOLERANCE if self._is_large(degree) else _TOLERANCE

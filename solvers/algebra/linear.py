@@ -1,6 +1,7 @@
 """Sparse linear algebra on the arrays that each rank owns: products, inverses and GMRES."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -10,31 +11,12 @@ from petsc4py import PETSc
 import numpy as np
 
 from packsorb.base import ComputationError, Floats
-from packsorb.solvers.algebra.incomplete_cholesky import factor_options
 
 type LinearMap = Callable[[Floats], Floats]
 
-# A larger coarse level goes to algebraic multigrid, so that memory stays linear.
-LARGEST_COARSE_FACTOR = 500_000
 MOST_ITERATIONS = 2000
 _SMALLEST_FOR_MUMPS = 3000
 _BANDED: dict[str, object] = {"pc_type": "lu", "pc_factor_mat_ordering_type": "rcm"}
-# Damped, because the incomplete factors alone could make the cycle indefinite.
-_DEFINITE_CYCLE = {
-    "mg_levels_ksp_type": "chebyshev",
-    "mg_levels_ksp_chebyshev_esteig": "0,0.3,0,1.1",
-    "mg_levels_pc_type": "bjacobi",
-    "mg_levels_sub_pc_type": "icc",
-}
-# Time steps need fill and overlap: their extrapolation amplifies whatever a cycle leaves behind.
-# There is no smoothing on the way down, since two steps that overshoot would cancel.
-_GENERAL_CYCLE = {
-    "pc_mg_type": "kaskade",
-    "mg_levels_ksp_type": "richardson",
-    "mg_levels_pc_type": "asm",
-    "mg_levels_sub_pc_factor_levels": "2",
-    "mg_levels_sub_pc_factor_mat_ordering_type": "rcm",
-}
 
 _names = itertools.count()
 
@@ -62,44 +44,28 @@ class FactorisationError(ComputationError):
 
 
 class Inverse:
-    """A⁻¹ from a factorisation or, given the interpolation from a ``coarse`` space, one V-cycle.
+    """A⁻¹ from a factorisation.
 
-    The V-cycle is approximate, but symmetric and definite if ``definite`` says that A is.
-    ``rough`` treats A itself as a coarse level. ``nested_dissection`` repays its cost where the
-    domain is not slender, and where A is factorised again and again.
+    ``nested_dissection`` repays its cost where the domain is not slender, and where A is
+    factorised again and again.
     """
 
     def __init__(
         self,
         matrix: PETSc.Mat,
         definite: bool,
-        coarse: PETSc.Mat | None = None,
-        rough: bool = False,
         nested_dissection: bool = False,
         banded: bool = False,
     ) -> None:
         self._matrix = matrix
         self._solver = PETSc.PC().create(matrix.comm)
-        self._solver.setOptionsPrefix(f"packsorb{next(_names)}_")  # before its levels copy it
+        self._solver.setOptionsPrefix(f"packsorb{next(_names)}_")
         self._solver.setOperators(matrix)
         matrix.setOption(PETSc.Mat.Option.SPD, definite)
-        if coarse is None and rough:
-            options = _coarse_options(matrix.size[0], matrix.comm.size, definite)
-        elif banded:
-            options = _BANDED
-        elif coarse is None:
-            options = _direct_options(matrix.size[0], matrix.comm.size, definite, nested_dissection)
-        else:
-            options = _cycle_options(coarse.size[1], matrix.comm.size, definite)
-            if definite:
-                options |= {f"mg_levels_sub_{k}": v for k, v in factor_options(matrix).items()}
-            self._solver.setType("mg")
-            self._solver.setMGLevels(2)
-            self._solver.setMGInterpolation(1, coarse)
-        with _options(self._solver, options):
+        options = _direct_options(matrix.size[0], matrix.comm.size, definite, nested_dissection)
+        with _options(self._solver, _BANDED if banded else options):
             self._solver.setFromOptions()
             self.refresh()
-            self._solver.setUpOnBlocks()
         self._apply = _on_arrays(self._solver.apply, *matrix.createVecs())
 
     def refresh(self) -> None:
@@ -119,7 +85,7 @@ class Inverse:
 
     def solve_many(self, right_sides: Floats) -> Floats:
         """Solve for each row, in one pass over the factors."""
-        if len(right_sides) == 1 or self._solver.getType() == "mg":
+        if len(right_sides) == 1:
             return np.array([self(row) for row in right_sides])
         given, found = np.array(right_sides, order="C"), np.empty(right_sides.shape)
         sizes = self._matrix.sizes[0], (None, len(given))
@@ -153,7 +119,7 @@ def solve_krylov(
     tolerance: float,
     progress: Callable[[int, float], None] | None = None,
 ) -> tuple[Floats, int]:
-    """Solve with PETSc's "cg", "minres" or "gmres"; return the solution and the iteration count.
+    """Solve with PETSc's "cg" or "gmres"; return the solution and the iteration count.
 
     ``progress`` hears of each iteration and its relative residual.
     """
@@ -239,6 +205,32 @@ def weighted_gmres(
     return None, most
 
 
+def gmres_cycle(
+    operator: LinearMap, basis: np.ndarray, comm: MPI.Comm, gain: float
+) -> tuple[np.ndarray, int]:
+    """GMRES in the precision of ``basis``, whose first row holds the right side.
+
+    It ends when the residual has fallen to ``gain`` times that, or the basis is full. Returns the
+    solution and the iteration count.
+    """
+    most = len(basis) - 1
+    hessenberg, target = np.zeros((most + 1, most)), np.zeros(most + 1)
+    target[0] = math.sqrt(comm.allreduce(float(basis[0] @ basis[0])))
+    basis[0] /= float(target[0]) or 1
+    for k in range(1, most + 1):
+        new = operator(basis[k - 1])
+        hessenberg[:k, k - 1] = shares = comm.allreduce(basis[:k] @ new)
+        new -= shares @ basis[:k]
+        hessenberg[k, k - 1] = length = math.sqrt(comm.allreduce(float(new @ new)))
+        if not math.isfinite(length):
+            raise ComputationError("GMRES met a value that is not finite")
+        best = np.linalg.lstsq(hessenberg[: k + 1, :k], target[: k + 1])[0]
+        if np.linalg.norm(target[: k + 1] - hessenberg[: k + 1, :k] @ best) <= gain * target[0]:
+            break
+        np.divide(new, length or 1, out=basis[k])
+    return best.astype(basis.dtype) @ basis[:k], k
+
+
 class _Shell:
     """A linear map as the context of a PETSc matrix or preconditioner."""
 
@@ -254,10 +246,18 @@ class _Shell:
 def _on_arrays(
     action: Callable[[PETSc.Vec, PETSc.Vec], None], given: PETSc.Vec, found: PETSc.Vec
 ) -> LinearMap:
+    size = found.local_size
+
     def apply(values: Floats) -> Floats:
-        given.array_w[:] = values
-        action(given, found)
-        return found.array_r.copy()
+        result = np.empty(size)
+        given.placeArray(np.require(values, float, "CW"))
+        found.placeArray(result)
+        try:
+            action(given, found)
+        finally:
+            given.resetArray()
+            found.resetArray()
+        return result
 
     return apply
 
@@ -273,26 +273,6 @@ def _direct_options(
         "mat_mumps_icntl_7": 5 if nested_dissection else 2,  # METIS, or AMF
         "mat_mumps_icntl_14": 40,
     }
-
-
-def _coarse_options(rows: int, ranks: int, definite: bool) -> dict[str, object]:
-    if rows <= LARGEST_COARSE_FACTOR:
-        return _direct_options(rows, ranks, definite, nested_dissection=True)
-    smoother = {"mg_levels_ksp_type": "richardson", "mg_levels_pc_type": "sor"}
-    return {"pc_type": "gamg", "pc_gamg_threshold": 0.01} | smoother
-
-
-def _cycle_options(coarse_rows: int, ranks: int, definite: bool) -> dict[str, object]:
-    coarse = _coarse_options(coarse_rows, ranks, definite)
-    options: dict[str, object] = {
-        "pc_mg_galerkin": "both",
-        "mg_coarse_ksp_type": "preonly",
-        "mg_levels_ksp_max_it": 1,
-        **(_DEFINITE_CYCLE if definite else _GENERAL_CYCLE),
-    }
-    if coarse["pc_type"] == "gamg" and not definite:  # its smooth errors would add up in time
-        coarse |= {"ksp_type": "richardson", "ksp_max_it": 4, "ksp_convergence_test": "skip"}
-    return options | {f"mg_coarse_{name}": value for name, value in coarse.items()}
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from dolfinx import fem
 from packsorb.base import Floats
 from packsorb.geometry.meshes.mesh import Boundary
 from packsorb.solvers.algebra.linear import Inverse, normalise, product, solve_krylov
+from packsorb.solvers.algebra.multigrid import Multigrid
 from packsorb.solvers.fem.assembly import interpolation, matrix, selection
 from packsorb.solvers.fem.domain import Domain
 
@@ -36,10 +37,14 @@ def solve_potential(
     )
     inner = stiffness.ptap(free)
     unit = normalise(inner)
-    levels = None if direct else free.transposeMatMult(interpolation(linear, space).matMult(coarse))
-    inverse = Inverse(inner, True, levels)
+    inverse: Inverse | Multigrid
+    if direct:
+        inverse = Inverse(inner, True)
+    else:
+        inverse = Multigrid(free.transposeMatMult(interpolation(linear, space).matMult(coarse)))
+        inverse.take(inner.copy())
     given = domain.nodes_on(space, Boundary.INLET).astype(float)
     load = -product(free, True)(product(stiffness)(given)) / unit
-    found = solve_krylov("cg", product(inner), inverse, load, comm, tolerance)[0]
+    found = solve_krylov("gmres", product(inner), inverse, load, comm, tolerance)[0]
     inverse.destroy()
     return given + product(free)(found)

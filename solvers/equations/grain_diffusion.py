@@ -149,19 +149,16 @@ def with_interior(
     sampling.axpy(1, selection(comm, inside).matMult(of_inside))
     spreading = _transposed(sampling)
 
-    def widened(
-        part: PETSc.Mat, of_grains: PETSc.Mat | None = None, factor: float = 0
-    ) -> PETSc.Mat:
+    def widened(part: PETSc.Mat, of_grains: PETSc.Mat, factor: float) -> PETSc.Mat:
         whole = of_fluid.transposeMatMult(part.matMult(of_fluid)).copy()
         part.destroy()
-        if of_grains is not None:
-            whole.axpy(factor or 1e-200, spreading.matMult(of_grains))  # the pattern must be there
+        whole.axpy(factor or 1e-200, spreading.matMult(of_grains))  # the pattern must be there
         return whole
 
     migration = spreading.matMult(grains.stiffness).copy()
     migration.scale(surface_diffusivity)
     own = grains.stiffness.getDiagonal().array.copy()
-    pad, diffusion = (0, int(inside.sum())), fluid.artificial_diffusion
+    pad = 0, int(inside.sum())
 
     def exchange(alpha: float) -> Floats:
         """As if a node's neighbours stood still."""
@@ -181,7 +178,6 @@ def with_interior(
         inflow=np.pad(fluid.inflow, pad),
         outflow=np.pad(fluid.outflow, pad),
         volumes=np.pad(fluid.volumes, pad) + pores * product(spreading)(masses),
-        artificial_diffusion=diffusion and (lambda: widened(diffusion())),
         coarse=fluid.coarse and _coarse_space(fluid.coarse, grains, of_fluid, of_inside),
         node_emphasis=np.where(is_fluid, 1, PROFILE_EMPHASIS**2),
         site_emphasis=_SITE_EMPHASIS,

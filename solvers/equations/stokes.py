@@ -11,6 +11,8 @@ import math
 from dataclasses import dataclass
 from functools import partial
 
+from petsc4py import PETSc
+
 import numpy as np
 import ufl
 from dolfinx import fem
@@ -21,6 +23,8 @@ from packsorb.solvers.algebra.linear import product
 from packsorb.solvers.fem.assembly import embedding, integral, matrix, selection, vector
 from packsorb.solvers.fem.domain import Domain, as_function
 from packsorb.solvers.fem.saddle import Block, Constraints, SaddleSystem
+from packsorb.solvers.fem.saddle_iteration import StokesOperators, iterate_flow
+from packsorb.solvers.fem.vector_laplacian import Freedom
 
 VELOCITY_DEGREE = 3
 PRESSURE_DEGREE = 2
@@ -77,26 +81,38 @@ def solve_stokes(
     advection forms for a uniform concentration, on curved cells too.
     """
     component, velocities, pressures = spaces
-    u, w = ufl.TrialFunction(component), ufl.TestFunction(component)
-    p, v = ufl.TrialFunction(pressures), ufl.TestFunction(velocities)
+    p, v = ufl.TestFunction(pressures), ufl.TrialFunction(velocities)
     dx, ends = (
         domain.dx(FLUX_QUADRATURE),
         domain.ds(FLUX_QUADRATURE, Boundary.INLET, Boundary.OUTLET),
     )
     n = ufl.FacetNormal(domain.mesh)
 
-    laplacian = matrix(ufl.inner(ufl.grad(u), ufl.grad(w)) * domain.dx(5))
-    gradient = matrix(ufl.dot(v, ufl.grad(p)) * dx - p * ufl.dot(v, n) * ends)
+    def laplacian(space: fem.FunctionSpace) -> ufl.Form:
+        u, w = ufl.TrialFunction(space), ufl.TestFunction(space)
+        degree = 2 * space.element.basix_element.degree - 1
+        return ufl.inner(ufl.grad(u), ufl.grad(w)) * domain.dx(degree)
 
-    force = force - np.column_stack([product(laplacian)(column) for column in given.T])
-    source = -product(gradient, True)(given.ravel())
-    constraints = Constraints(
-        velocity=partial(_free_velocities, domain),
-        darcy=lambda space: selection(domain.comm, ~domain.nodes_on(space, Boundary.OUTLET)),
-    )
-    system = SaddleSystem(domain, component, pressures, laplacian, gradient, constraints, direct)
-    velocity, pressure, iterations = system.solve(force, source, tolerance)
-    system.destroy()
+    divergence = ufl.dot(v, ufl.grad(p)) * dx - p * ufl.dot(v, n) * ends
+
+    def darcy(space: fem.FunctionSpace) -> PETSc.Mat:
+        return selection(domain.comm, ~domain.nodes_on(space, Boundary.OUTLET))
+
+    if direct:
+        viscous, gradient = matrix(laplacian(component)), matrix(divergence).transpose()
+        force = force - np.column_stack([product(viscous)(column) for column in given.T])
+        source = -product(gradient, True)(given.ravel())
+        constraints = Constraints(partial(_free_velocities, domain), darcy)
+        system = SaddleSystem(domain, component, pressures, viscous, gradient, constraints)
+        velocity, pressure, iterations = system.solve(force, source, tolerance)
+        system.destroy()
+    else:
+        operators = StokesOperators(
+            domain, (component, pressures), laplacian, divergence, partial(_freedom, domain), darcy
+        )
+        velocity, pressure, iterations = iterate_flow(operators, given, force, tolerance)
+        operators.destroy()
+        del operators
     return Flow(
         as_function(velocities, velocity + given), as_function(pressures, pressure), iterations
     )
@@ -113,17 +129,25 @@ def pressure_drop(domain: Domain, flow: Flow) -> float:
     return float(means[0] - means[1])
 
 
+def _freedom(domain: Domain, space: fem.FunctionSpace) -> Freedom:
+    """Across the column, a node on one mirror slides along it, and a node on both stays put."""
+    kinds = (~domain.nodes_on(space, Boundary.INLET, *_SOLID)).astype(np.int8)
+    directions = np.zeros((5, 3, 3))
+    directions[1], directions[2:, 0, 0] = np.eye(3), 1
+    if domain.mirrors:
+        flat, slanted = (
+            domain.nodes_on(space, plane) for plane in (Boundary.MIRROR, Boundary.SLANTED_MIRROR)
+        )
+        kinds *= 1 + flat + 2 * slanted
+        angle = math.pi / domain.mirrors
+        directions[2:4, 1, 1:] = (1, 0), (math.cos(angle), math.sin(angle))
+    return Freedom(kinds, directions)
+
+
 def _free_velocities(domain: Domain, space: fem.FunctionSpace) -> list[Block]:
-    free = ~domain.nodes_on(space, Boundary.INLET, *_SOLID)
-    axial = selection(domain.comm, free)
+    kinds, directions = _freedom(domain, space)
+    axial = selection(domain.comm, kinds > 0)
     if not domain.mirrors:
         return [{0: axial}, {1: axial}, {2: axial}]
-    # Across the column, a node on one mirror slides along it, and a node on both stays put.
-    flat = domain.nodes_on(space, Boundary.MIRROR)
-    slanted = domain.nodes_on(space, Boundary.SLANTED_MIRROR)
-    angle = math.pi / domain.mirrors
-    directions = np.zeros((len(free), 2, 2))
-    directions[free & ~flat & ~slanted] = np.eye(2)
-    directions[free & flat & ~slanted, 0] = 1, 0
-    directions[free & slanted & ~flat, 0] = math.cos(angle), math.sin(angle)
-    return [{0: axial}, dict(zip((1, 2), embedding(domain.comm, directions), strict=True))]
+    across = embedding(domain.comm, directions[kinds, 1:, 1:])
+    return [{0: axial}, dict(zip((1, 2), across, strict=True))]

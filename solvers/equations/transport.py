@@ -27,6 +27,7 @@ from packsorb.solvers.fem.assembly import (
     vector,
 )
 from packsorb.solvers.fem.domain import Domain
+from packsorb.solvers.fem.limiter import Limiter
 from packsorb.solvers.stepping.discretisation import Discretisation
 
 #: With c in the pressure's space, the conservative form also keeps a uniform c uniform.
@@ -34,6 +35,8 @@ DEGREE = PRESSURE_DEGREE
 # τ over the time in which the flow crosses a cell. Much more would make the storage matrix
 # indefinite for quadratics, and short time steps unstable.
 UPWINDING = 0.1
+# Where the flow outruns diffusion, the mesh's error at the nodes is far above that of a time step.
+_LOOSEST_NODES = 10.0
 ARTIFICIAL_DIFFUSION = 10.0  # over the physical one, for a concentration outside its bounds
 
 
@@ -130,11 +133,6 @@ def discretise_pores(
         storage += c * streamline * dx
         transport += (ufl.dot(u, ufl.grad(c)) - D * ufl.div(ufl.grad(c))) * streamline * dx
 
-    def artificial_diffusion() -> PETSc.Mat:
-        strength = fem.Function(cellwise)
-        strength.x.array[:] = ARTIFICIAL_DIFFUSION * size * float(D) * np.maximum(peclet, 1)
-        return graph_laplacian(matrix(strength * ufl.dot(ufl.grad(c), ufl.grad(v)) * domain.dx(2)))
-
     sampling = sites.sampling(space)
     system = Discretisation(
         storage=matrix(storage),
@@ -145,9 +143,10 @@ def discretise_pores(
         inflow=size * vector(-ufl.dot(u, n) * v * inlet),
         volumes=size * vector(v * dx),
         outflow=size * vector(ufl.dot(u, n) * v * outlet),
-        artificial_diffusion=artificial_diffusion,
+        limiter=Limiter(space),
         coarse=None if direct else interpolation(domain.space(1), space),
         peclet=highest,
+        node_tolerance=float(np.clip(highest / 2, 1, _LOOSEST_NODES)),
     )
     system.storage.scale(size)
     system.transport.scale(size)

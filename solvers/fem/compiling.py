@@ -16,7 +16,11 @@ from filelock import FileLock
 
 from packsorb.base import ComputationError, log, whole_file
 from packsorb.base.files import compiled_code, has_locks
+from packsorb.kernels.library import vector_flags
 
+_FLAGS = "-O3", "-g0", "-fno-math-errno"
+# Sums may be reordered, which lets the compiler use vector instructions.
+_ANY_ORDER = "-fassociative-math", "-fno-signed-zeros", "-fno-trapping-math"
 _PATIENCE = 120  # seconds to wait for another run's compiler, which may have been suspended
 
 _stand_ins: dict[Path, Path] = {}  # this process's own folders, for those that it cannot use
@@ -30,7 +34,8 @@ def comm_of(form: ufl.Form) -> MPI.Comm:
 def compile_form(form: ufl.Form) -> fem.Form:
     """Compile a form, or load it if any earlier run has. This is collective."""
     with _workplace(compiled_code(), comm_of(form)) as folder:
-        options = {"cache_dir": folder, "cffi_extra_compile_args": ["-O3", "-g0"]}
+        flags = [*_FLAGS, *_ANY_ORDER, *min(comm_of(form).allgather(vector_flags()))]
+        options = {"cache_dir": folder, "cffi_extra_compile_args": flags}
         try:
             return fem.form(form, jit_options=options)
         except Exception as error:

@@ -1,17 +1,19 @@
 """Means and point values of a field, for which no rank needs more than its own part."""
 
 import basix
+import dolfinx
 import numpy as np
 import ufl
 from dolfinx import fem
+from scipy.sparse import csr_array
 
 from packsorb.base import Floats, Integers
 from packsorb.geometry.meshes.mesh import Boundary, sector_images
 from packsorb.geometry.meshes.quality import cell_volumes
 from packsorb.geometry.meshes.slicing import basis_values, locate, positions, slice_mesh
 from packsorb.geometry.packings.column import Column
-from packsorb.solvers.algebra.linear import LinearMap, product
-from packsorb.solvers.fem.assembly import sampling_matrix, vector
+from packsorb.solvers.algebra.linear import LinearMap
+from packsorb.solvers.fem.assembly import vector
 from packsorb.solvers.fem.domain import Domain
 
 #: A plane is moved by this much, in mesh units, so that it cuts cells and not their faces.
@@ -77,7 +79,17 @@ def _means(
 ) -> LinearMap:
     """Mean i is over the groups of ``points`` (groups, k, 3) whose ``number`` is i."""
     totals = domain.comm.allreduce(np.bincount(number, weights, count))
+    buffer = dolfinx.la.vector(space.dofmap.index_map)
     basis = basis_values(space.element.basix_element.degree, points).mean(axis=1)
-    sample = product(sampling_matrix(space, cells, basis * (weights / totals[number])[:, None]))
+    nodes = space.dofmap.list[cells]
+    entries = basis * (weights / totals[number])[:, None]
+    shape = count, len(buffer.array)
+    means = csr_array((entries.ravel(), (number.repeat(nodes.shape[1]), nodes.ravel())), shape)
     empty = np.where(totals > 0, 0, np.nan)
-    return lambda values: empty + np.bincount(number, sample(values), count)
+
+    def read(values: Floats) -> Floats:
+        buffer.array[: len(values)] = values
+        buffer.scatter_forward()
+        return empty + means @ buffer.array
+
+    return read

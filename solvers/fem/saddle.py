@@ -1,11 +1,12 @@
-"""The algebra of Stokes flow, K u + G p = f and Gᵀ u = g, under linear constraints.
+"""Stokes flow, K u + G p = f and Gᵀ u = g, under linear constraints and with K factorised.
 
 K is one scalar Laplacian that serves every component. Constraints (no slip, mirrors, periodicity)
 are embeddings: matrices E that take the free unknowns to nodal values, with orthonormal columns.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -39,18 +40,16 @@ class Constraints:
 
 
 class ViscousInverse:
-    """The inverse of the constrained vector Laplacian; with ``direct`` false, one V-cycle of it.
+    """The inverse of the constrained vector Laplacian.
 
     ``restrict`` and ``extend`` go between nodal values (nodes, 3) and the free unknowns.
     """
 
     def __init__(
         self,
-        domain: Domain,
         space: fem.FunctionSpace,
         laplacian: PETSc.Mat,
         constrain: Callable[[fem.FunctionSpace], Sequence[Block]],
-        direct: bool,
         nested_dissection: bool = False,
     ) -> None:
         blocks = constrain(space)
@@ -63,19 +62,10 @@ class ViscousInverse:
         alike: dict[tuple[int, ...], list[int]] = {}
         for number, block in enumerate(blocks):
             alike.setdefault(tuple(map(id, block.values())), []).append(number)
-        if not direct:
-            linear = domain.space(1)
-            lift, coarse_blocks = interpolation(linear, space), constrain(linear)
         self._groups = []
         for members in alike.values():
-            block, coarse = blocks[members[0]], None
-            if not direct:
-                below = coarse_blocks[members[0]]
-                parts = [e.transposeMatMult(lift.matMult(below[i])) for i, e in block.items()]
-                coarse = _sum(parts)
-            reduced = _sum([_reduced(laplacian, e) for e in block.values()])
-            inverse = Inverse(reduced, True, coarse, nested_dissection=nested_dissection)
-            self._groups.append((members, product(reduced), inverse))
+            reduced = _sum([_reduced(laplacian, e) for e in blocks[members[0]].values()])
+            self._groups.append((members, Inverse(reduced, True, nested_dissection)))
 
     def restrict(self, nodal: Floats) -> Floats:
         parts = [sum(e(nodal[:, i]) for i, e in block.items()) for block in self._restrict]
@@ -88,34 +78,24 @@ class ViscousInverse:
                 nodal[:, i] += embed(free[part])
         return nodal
 
-    def forward(self, free: Floats) -> Floats:
-        """Apply the Laplacian itself."""
-        result = np.empty(self.size)
-        for members, apply, _ in self._groups:
-            for k in members:
-                result[self._parts[k]] = apply(free[self._parts[k]])
-        return result
-
     def __call__(self, free: Floats) -> Floats:
         result = np.empty(self.size)
-        for members, _, inverse in self._groups:
+        for members, inverse in self._groups:
             solutions = inverse.solve_many(np.array([free[self._parts[k]] for k in members]))
             for k, solution in zip(members, solutions, strict=True):
                 result[self._parts[k]] = solution
         return result
 
     def destroy(self) -> None:
-        for _, _, inverse in self._groups:
+        for _, inverse in self._groups:
             inverse.destroy()
 
 
 class SaddleSystem:
     """Taylor–Hood Stokes flow at unit viscosity. It takes over ``laplacian`` and ``gradient``.
 
-    With ``direct``, conjugate gradients run on the pressure's Schur complement; otherwise MINRES
-    runs on the whole system. Either way the Schur complement is preconditioned by
-    M⁻¹ + (−∇·w∇)⁻¹, where −∇²w = 1: the mass matrix serves within a pore, and Darcy's law with
-    the local conductance w serves across many, so the iterations do not grow with the bed.
+    Conjugate gradients run on the pressure's Schur complement, which is preconditioned by the mass
+    matrix and by ``darcy_matrix``.
     """
 
     def __init__(
@@ -126,12 +106,11 @@ class SaddleSystem:
         laplacian: PETSc.Mat,
         gradient: PETSc.Mat,
         constraints: Constraints,
-        direct: bool,
         nested_dissection: bool = False,
     ) -> None:
-        self._comm, self._direct, self._matrix = domain.comm, direct, gradient
+        self._comm, self._matrix = domain.comm, gradient
         self._viscous = ViscousInverse(
-            domain, component_space, laplacian, constraints.velocity, direct, nested_dissection
+            component_space, laplacian, constraints.velocity, nested_dissection
         )
         laplacian.destroy()
         self._gradient, self._divergence = product(gradient), product(gradient, True)
@@ -145,18 +124,17 @@ class SaddleSystem:
             mass, self._extend, self._restrict = mass.ptap(free), product(free), product(free, True)
         self._mass, self._mass_inverse = mass, relaxation(mass, 2)
 
-        linear = domain.space(1)
-        p, r = ufl.TrialFunction(linear), ufl.TestFunction(linear)
-        w = self._conductance(domain, component_space)
-        darcy = matrix(ufl.algebra.Abs(w) * ufl.inner(ufl.grad(p), ufl.grad(r)) * domain.dx(2))
-        free = constraints.darcy(linear)
-        lift = interpolation(linear, pressure_space).matMult(free)
-        self._darcy = Inverse(darcy.ptap(free), True, rough=not direct)
+        volumes = vector(ufl.TestFunction(component_space) * domain.dx(4))
+        load = self._viscous.restrict(np.outer(volumes, np.ones(3)))
+        flow = self._viscous.extend(self._viscous(load))
+        conductance = as_function(component_space, flow.max(axis=1))
+        darcy, lift = darcy_matrix(domain, conductance, pressure_space, constraints.darcy)
+        self._darcy = Inverse(darcy, True)
         self._lift, self._lower = product(lift), product(lift, True)
 
     def solve(self, force: Floats, source: Floats, tolerance: float) -> tuple[Floats, Floats, int]:
         """From f (nodes, 3) and g, the nodal velocity and pressure, and the iteration count."""
-        viscous, n = self._viscous, self._viscous.size
+        viscous = self._viscous
         f, g = viscous.restrict(force), self._restrict(source)
 
         def push(p: Floats) -> Floats:
@@ -165,29 +143,14 @@ class SaddleSystem:
         def leak(u: Floats) -> Floats:
             return self._restrict(self._divergence(viscous.extend(u).ravel()))
 
-        def krylov(
-            method: str, operator: LinearMap, inverse: LinearMap, load: Floats
-        ) -> tuple[Floats, int]:
-            def show(iteration: int, residual: float) -> None:
-                done = math.log(max(residual, tolerance)) / math.log(tolerance)
-                progress.show(done, f"iteration {iteration}, residual {residual:.0e}")
+        def schur(p: Floats) -> Floats:
+            return leak(viscous(push(p)))
 
-            with Progress("flow") as progress:
-                return solve_krylov(method, operator, inverse, load, self._comm, tolerance, show)
-
-        if self._direct:
-            pressure, iterations = krylov(
-                "cg", lambda p: leak(viscous(push(p))), self._schur_inverse, leak(viscous(f)) - g
+        with flow_progress(tolerance) as show:
+            pressure, iterations = solve_krylov(
+                "cg", schur, self._schur_inverse, leak(viscous(f)) - g, self._comm, tolerance, show
             )
-            velocity = viscous(f - push(pressure))
-        else:
-            both, iterations = krylov(
-                "minres",
-                lambda x: np.concatenate([viscous.forward(x[:n]) + push(x[n:]), leak(x[:n])]),
-                lambda x: np.concatenate([viscous(x[:n]), self._schur_inverse(x[n:])]),
-                np.concatenate([f, g]),
-            )
-            velocity, pressure = both[:n], both[n:]
+        velocity = viscous(f - push(pressure))
         return viscous.extend(velocity), self._extend(pressure), iterations
 
     def destroy(self) -> None:
@@ -198,16 +161,37 @@ class SaddleSystem:
         smooth = self._lift(self._darcy(self._lower(self._extend(residual))))
         return self._mass_inverse(residual) + self._restrict(smooth)
 
-    def _conductance(self, domain: Domain, space: fem.FunctionSpace) -> fem.Function:
-        """w: the largest component of the flow that a unit force drives if no pressure resists."""
-        viscous = self._viscous
-        volumes = vector(ufl.TestFunction(space) * domain.dx(4))
-        load = viscous.restrict(np.outer(volumes, np.ones(3)))
-        if self._direct:
-            flow = viscous(load)
-        else:
-            flow = solve_krylov("cg", viscous.forward, viscous, load, self._comm, 0.05)[0]
-        return as_function(space, viscous.extend(flow).max(axis=1))
+
+def darcy_matrix(
+    domain: Domain,
+    conductance: fem.Function,
+    pressures: fem.FunctionSpace,
+    free_of: Callable[[fem.FunctionSpace], PETSc.Mat],
+) -> tuple[PETSc.Mat, PETSc.Mat]:
+    """−∇·w∇ on the free linear elements, and the matrix that takes those to the ``pressures``.
+
+    The ``conductance`` w is the flow that a unit force drives if no pressure resists: −∇²w = 1.
+    The Schur complement's inverse is near M⁻¹ + (−∇·w∇)⁻¹. The mass matrix serves within a pore,
+    and Darcy's law across many, so the iterations do not grow with the bed.
+    """
+    linear = domain.space(1)
+    p, r, free = ufl.TrialFunction(linear), ufl.TestFunction(linear), free_of(linear)
+    whole = matrix(abs(conductance) * ufl.inner(ufl.grad(p), ufl.grad(r)) * domain.dx(2))
+    darcy = _reduced(whole, free)
+    whole.destroy()
+    return darcy, interpolation(linear, pressures).matMult(free)
+
+
+@contextmanager
+def flow_progress(tolerance: float) -> Iterator[Callable[[int, float], None]]:
+    """A call that shows an iteration and its relative residual."""
+
+    def show(iteration: int, residual: float) -> None:
+        done = math.log(min(max(residual, tolerance), 1)) / math.log(tolerance)
+        progress.show(done, f"iteration {iteration}, residual {residual:.0e}")
+
+    with Progress("flow") as progress:
+        yield show
 
 
 def _reduced(laplacian: PETSc.Mat, embedding: PETSc.Mat) -> PETSc.Mat:

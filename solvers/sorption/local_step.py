@@ -14,6 +14,7 @@ from packsorb.solvers.sorption.law import Scales
 
 _ITERATIONS = 200
 _UNDAMPED = 30
+_CHUNK = 12_000  # points at a time, whose arrays stay in the processor's cache
 
 
 def settle(
@@ -31,11 +32,38 @@ def settle(
 
     With it comes the slope (solutes, solutes, points) of q against c + film q.
     """
-    found, slope = np.empty_like(q), np.zeros((len(q), *q.shape))
+    found, slope, count = np.empty_like(q), np.zeros((len(q), *q.shape)), q.shape[1]
+    for start in range(0, count, _CHUNK):
+        part = slice(start, start + _CHUNK)
+        given = origin, q, base, alpha, exchange + film, film, tolerance
+        if count > _CHUNK:
+            given = _at(part, count, given)
+        if not _settle(binding, scales, found[:, part], slope[..., part], *given):
+            return None
+    return found, slope
+
+
+def _at(points: Any, count: int, arrays: tuple[Any, ...]) -> Any:
+    """Those of the arrays that have a value for each of ``count`` points are cut down."""
+    return [a[..., points] if getattr(a, "shape", ())[-1:] == (count,) else a for a in arrays]
+
+
+def _settle(
+    binding: Binding,
+    scales: Scales,
+    found: Floats,
+    slope: Floats,
+    origin: Floats,
+    q: Floats,
+    base: Floats,
+    alpha: Any,
+    drop: Any,
+    film: Any,
+    tolerance: Any,
+) -> bool:
     points: Any = slice(None)
     low: Any = -np.inf
     high: Any = np.inf
-    drop = exchange + film
     for iteration in range(_ITERATIONS):
         excess, by_q, by_c = binding.balance(origin - drop * q, q, base, alpha, scales)
         if binding.competes:
@@ -50,9 +78,9 @@ def settle(
             noise = 1e-15 * (abs(q) + scales.concentration / drop)
             unsettled &= ~(abs(step) <= np.maximum(noise, 1e-6 * tolerance))
         if not (left := unsettled.any(axis=0)).any():
-            return found, slope
+            return True
         if not np.isfinite(step).all():
-            return None
+            return False
         if binding.competes:
             q = newton if iteration < _UNDAMPED else q - step / 2
         else:
@@ -62,11 +90,10 @@ def settle(
             q = np.where(trusted | ~unsettled, newton, (low + high) / 2)
         left = np.flatnonzero(left)
         count, points = q.shape[1], left if iteration == 0 else points[left]
-        origin, q, base, alpha, drop, film, tolerance, low, high = (
-            np.take(values, left, -1) if getattr(values, "shape", ())[-1:] == (count,) else values
-            for values in (origin, q, base, alpha, drop, film, tolerance, low, high)
+        origin, q, base, alpha, drop, film, tolerance, low, high = _at(
+            left, count, (origin, q, base, alpha, drop, film, tolerance, low, high)
         )
-    return None
+    return False
 
 
 def times(slope: Floats, change: Floats) -> Floats:

@@ -20,6 +20,7 @@ import numpy as np
 
 from packsorb.base import Floats
 from packsorb.solvers.fem.assembly import block_diagonal
+from packsorb.solvers.fem.limiter import Limiter
 from packsorb.solvers.sorption.uptake import Uptake
 from packsorb.solvers.stepping.layout import Block, StateLayout
 from packsorb.solvers.stepping.operation import Inventory
@@ -31,7 +32,8 @@ class Discretisation:
 
     ``volumes`` and ``outflow`` integrate c over the fluid and its flux over the outlet.
     ``artificial_diffusion`` makes a graph Laplacian for what lies outside the bounds of c,
-    which conserves mass where clipping would not. With ``coarse``, the interpolation from a
+    which conserves mass where clipping would not. A ``limiter`` does the same after each step,
+    which leaves the matrix alone. With ``coarse``, the interpolation from a
     smaller space, multigrid takes the place of a factorisation.
     """
 
@@ -44,8 +46,10 @@ class Discretisation:
     volumes: Floats
     outflow: Floats
     artificial_diffusion: Callable[[], PETSc.Mat] | None = None
+    limiter: Limiter | None = None
     coarse: PETSc.Mat | None = None
     peclet: float = 0.0  # the largest of any cell
+    node_tolerance: float = 1.0  # on the time error of c, over that of q and of the outlet
     node_emphasis: Floats | float = 1.0  # factors on the weights of the squared errors
     site_emphasis: Floats | float = 1.0
     interior: int = 0  # how many of the last nodes lie inside grains
@@ -69,6 +73,9 @@ class Discretisation:
             Block("sites", (self.solutes, uptake.rows, len(self.adsorbent)), "sites"),
             Block("left", (self.solutes,)),
         )
+
+    def without_smoothing(self) -> "Discretisation":
+        return replace(self, artificial_diffusion=None, limiter=None)
 
     def inventory(self) -> Inventory:
         parts = (self.volumes, self.adsorbent, self.inflow)

@@ -10,6 +10,7 @@ import numpy as np
 
 from packsorb.base import Floats
 from packsorb.solvers.algebra.linear import Inverse, LinearMap, normalise, product, weighted_gmres
+from packsorb.solvers.algebra.multigrid import Multigrid
 from packsorb.solvers.sorption.local_step import times
 from packsorb.solvers.stepping.discretisation import Discretisation
 
@@ -33,7 +34,7 @@ class Jacobian:
         self._migrate = None if system.migration is None else self._map(system.migration)
         self.volume, self.flow = (self.sum(part.sum()) for part in (system.volumes, system.outflow))
         self.shifted = np.zeros(system.solutes)  # what the last uniform shift made up for, in mol/s
-        self._inverse: Inverse | None = None
+        self._inverse: Inverse | Multigrid | None = None
         self._parts: dict[str, PETSc.Mat] = {}
         self._factored_alpha, self._wasted, self._expected = math.nan, 0.0, 1
         self._unit = 1.0  # of the factorised matrix
@@ -60,11 +61,11 @@ class Jacobian:
         residual: Floats,
         weights: tuple[Floats, Floats],
         largest: Floats,
-    ) -> Floats | None:
-        """The change in c, or None. ``violations`` is the strength of the artificial diffusion.
+    ) -> tuple[Floats, Floats] | None:
+        """The change in c at the nodes and at the sites, or None.
 
         Its error has a sum of squares below 1 under the ``weights`` of c and of q, and is nowhere
-        above ``largest``.
+        above ``largest``. ``violations`` is the strength of the artificial diffusion.
         """
         system, shape, scale = self.system, residual.shape, largest / largest[0]
 
@@ -84,7 +85,8 @@ class Jacobian:
                 self._factorise(alpha, slope, violations)
             if fresh and not system.coarse:
                 self.solves, self.shifted = self.solves + 1, 0 * self.shifted
-                return scale * precondition(residual.ravel()).reshape(shape)
+                change = scale * precondition(residual.ravel()).reshape(shape)
+                return change, self.sample(change)
             # An error in c is one in q too, and a large one where the isotherm is steep.
             steep = np.sum(weights[1][:, None] * np.minimum(abs(slope), 1e150) ** 2, axis=0)
             both = (scale**2 * (weights[0] + abs(self._spread(steep)))).ravel()
@@ -103,10 +105,12 @@ class Jacobian:
             fresh = True
         # A uniform shift makes the residual sum to zero, so the balance of mass is exact.
         change, sink = scale * flat.reshape(shape), alpha * slope * system.adsorbent
-        missing = residual.sum(axis=1) - times(sink, self.sample(change)).sum(axis=1)
+        at_sites = self.sample(change)
+        missing = residual.sum(axis=1) - times(sink, at_sites).sum(axis=1)
         self.shifted = self.sum(missing - change @ (alpha * system.volumes + system.outflow))
         room = (alpha * self.volume + self.flow) * np.eye(shape[0]) + self.sum(sink.sum(axis=2))
-        return change + np.linalg.solve(room, self.shifted)[:, None]
+        shift = np.linalg.solve(room, self.shifted)[:, None]
+        return change + shift, at_sites + shift
 
     def destroy(self) -> None:
         for part in (self._inverse, *self._parts.values()):
@@ -127,24 +131,27 @@ class Jacobian:
             terms.append(self._product("migrated", system.migration, slope))
         # Grains' interiors and other solutes couple nodes that the transport does not.
         is_wider = system.solutes > 1 or system.exchange is not None
-        if self._inverse is None:
+        if is_new := not isinstance(self._inverse, Inverse):
             self._matrix = system.transport.duplicate()
             for term in [system.storage, *terms] * is_wider:
                 self._matrix.axpy(1, term)
         matrix = self._matrix
         matrix.zeroEntries()
         if violations is not None:
-            matrix.axpy(1, self.diffusion[0], _SUBSET)
+            _add(matrix, 1, self.diffusion[0])
             matrix.diagonalScale(R=self._vector(violations))
-        matrix.axpy(1, system.transport, _SUBSET if is_wider else _SAME)
-        matrix.axpy(alpha, system.storage, _SUBSET)
+        _add(matrix, 1, system.transport)
+        _add(matrix, alpha, system.storage)
         for term in terms:
-            matrix.axpy(1, term, _SUBSET)
+            _add(matrix, 1, term)
         self._unit = normalise(matrix)
-        if self._inverse is None:
-            self._inverse = Inverse(
-                matrix, False, system.coarse, nested_dissection=True, banded=system.is_banded
-            )
+        if system.coarse:  # memory is short where multigrid is used
+            while self._parts:
+                self._parts.popitem()[1].destroy()
+            self._inverse = self._inverse or Multigrid(system.coarse)
+            self._inverse.take(matrix)
+        elif is_new:
+            self._inverse = Inverse(matrix, False, nested_dissection=True, banded=system.is_banded)
         else:
             self._inverse.refresh()
         self._factored_alpha, self._wasted, self._expected = alpha, 0, 1
@@ -181,3 +188,9 @@ class Jacobian:
 
     def _vector(self, values: Floats) -> PETSc.Vec:
         return PETSc.Vec().createWithArray(values.ravel(), comm=self._comm)
+
+
+def _add(total: PETSc.Mat, factor: float, term: PETSc.Mat) -> None:
+    """The ``term`` has no entry that ``total`` lacks."""
+    counts = {part.getInfo(PETSc.Mat.InfoType.GLOBAL_SUM)["nz_used"] for part in (total, term)}
+    total.axpy(factor, term, _SAME if len(counts) == 1 else _SUBSET)

@@ -15,7 +15,7 @@ from packsorb.solvers.stepping.jacobian import Jacobian
 _NEWTON_ERROR, _LINEAR_ERROR, _NODE_ERROR, _SITE_ERROR = 0.1, 0.05, 0.5, 0.02
 _NEWTON_ITERATIONS = 12
 # A linear solve's own error can push nodes past the bounds of c for ever. After this many
-# iterations, or at once where grains' interiors make it rougher, it must be less than the slack.
+# iterations it must be less than the slack.
 _NOISY_ITERATIONS = 6
 # How far c may leave its bounds, as a share of its usual level, before artificial diffusion acts.
 # It rises with the cell Péclet number. The diffusion grows until no node is twice as far out.
@@ -48,17 +48,20 @@ class SorptionStep:
         self._c_weights = (
             sizes / self._sum(sizes.sum(axis=1))[:, None] / (tolerance * scales.concentration) ** 2
         )
+        # Where the nodes are let off, the outlet is held to the tolerance in its own right.
+        strictness = (1 - 1 / system.node_tolerance) / (tolerance * scales.concentration)
+        self._outlet = strictness * system.outflow / (self.jacobian.flow or 1)
         self._adsorbent = self._sum(system.adsorbent.sum())
         shares = system.site_emphasis * system.adsorbent / self._adsorbent
         self._q_weights = shares / (tolerance * scales.loading) ** 2
 
     def norm(self, change: Floats) -> float:
-        """The root mean square over the fluid and over the adsorbent, in tolerances."""
+        """The root mean square over the fluid, the adsorbent and the outlet, in tolerances."""
         c, sites = (self.layout.view(change, name) for name in ("concentration", "sites"))
-        squares = np.vdot(self._c_weights, c**2) + np.vdot(
-            self._q_weights, self._uptake.squared_error(sites)
-        )
-        return math.sqrt(self._sum(squares)) / self.tolerance_factor
+        squares = np.vdot(self._c_weights, c**2) / self.system.node_tolerance**2
+        squares += np.vdot(self._q_weights, self._uptake.squared_error(sites))
+        total = self._sum(np.append(np.vecdot(self._outlet, c), squares))
+        return math.sqrt(total[-1] + total[:-1] @ total[:-1]) / self.tolerance_factor
 
     def __call__(self, alpha: float, base: Floats, guess: Floats) -> Floats | None:
         system, view, jacobian, scales = self.system, self.layout.view, self.jacobian, self._scales
@@ -71,11 +74,14 @@ class SorptionStep:
         loose = (_LINEAR_ERROR * factor) ** 2
         weights = self._c_weights / loose, self._q_weights / loose
         # In a mean over many nodes, a few could drift far from step to step.
-        largest = _NODE_ERROR * factor * self._tolerance * scales.concentration
+        largest = (
+            system.node_tolerance * _NODE_ERROR * factor * self._tolerance * scales.concentration
+        )
         foreseen: Floats | float = 0.0
+        sampled = jacobian.sample(c)
         for iteration in range(_NEWTON_ITERATIONS):
             local = self._uptake.linearise(
-                jacobian.sample(c), sites, sites_base, alpha, exchange, scales, precision
+                sampled, sites, sites_base, alpha, exchange, scales, precision
             )
             if self._sum(local is None) or local is None:
                 return None
@@ -93,6 +99,7 @@ class SorptionStep:
                     moved = jacobian.diffusion[1](strength * excess) if is_out else excess
                     self.diffused = abs(moved).sum(axis=1) / 2
                     left = view(base, "left") + self._sum(c @ system.outflow) / alpha
+                    self._limit(c, alpha)
                     return self.layout.pack(concentration=c, sites=sites, left=left)
             residual = self.feed[:, None] * system.inflow - jacobian.transport(c)
             residual -= alpha * jacobian.storage(c - c_base)
@@ -101,14 +108,22 @@ class SorptionStep:
             if is_out:
                 residual -= jacobian.diffusion[1](self._strength * excess)
                 violations = self._strength * (excess != 0)
-                if system.interior or iteration >= _NOISY_ITERATIONS:
+                if iteration >= _NOISY_ITERATIONS:
                     largest = np.minimum(largest, np.maximum(self._slack / 2, 1e-3 * largest))
-            change = jacobian.solve(alpha, local.slope, violations, residual, weights, largest)
-            if change is None:
+            found = jacobian.solve(alpha, local.slope, violations, residual, weights, largest)
+            if found is None:
                 return None
+            change, at_sites = found
             foreseen = 0.0 if violations is None else excess + (violations > 0) * change
-            c, sites = c + change, local.state_at(jacobian.sample(change))
+            c, sampled, sites = c + change, sampled + at_sites, local.state_at(at_sites)
         return None
+
+    def _limit(self, c: Floats, alpha: float) -> None:
+        if limiter := self.system.limiter:
+            fluid, (low, high) = self.system.fluid, self._bounds
+            for i, row in enumerate(c):
+                limits = (low.item(i), high.item(i)), self._slack.item(i)
+                self.diffused[i] = alpha * limiter(row[fluid], self.system.volumes[fluid], *limits)
 
     def _exchange(self, alpha: float) -> Floats | float:
         if self.system.exchange:

@@ -1,7 +1,6 @@
 """Manufactured solutions around a sphere in a tube: the observed orders in space and in time."""
 
 import math
-from dataclasses import replace
 from functools import cache
 
 from mpi4py import MPI
@@ -94,7 +93,7 @@ def pore_system(domain):
     velocity = interpolated(stokes.flow_spaces(domain)[0], exact_flow(domain)[0])
     sites = transport.grain_sites(domain, np.array([MASS_PER_AREA]))
     system, _ = transport.discretise_pores(space, domain, velocity, 1, DIFFUSIVITY, sites, True)
-    return space, sites, replace(system, artificial_diffusion=None)
+    return space, sites, system.without_smoothing()
 
 
 def unit_step(system, uptake, tolerance):

@@ -1,0 +1,181 @@
+/* Incomplete factors A ≈ (I + L) D (I + U) in single precision, with a threshold on their entries.
+
+   U and the transpose of L share one pattern, by rows and without the diagonal. For a symmetric A
+   they share their values too. A is given in the same way, and any diagonal there is skipped. */
+#include <math.h>
+#include <stdint.h>
+#include <stdlib.h>
+
+typedef float lanes __attribute__((vector_size(16), aligned(4)));
+
+static void sort(int32_t *items, int64_t count) {
+    for (int64_t gap = count > 40 ? 13 : count > 12 ? 4 : 1; gap; gap /= 3)
+        for (int64_t i = gap; i < count; i++) {
+            int32_t item = items[i];
+            int64_t j = i;
+            for (; j >= gap && items[j - gap] > item; j -= gap) items[j] = items[j - gap];
+            items[j] = item;
+        }
+}
+
+/* The two triangles of a matrix with sorted rows and a symmetric pattern, renumbered so that row
+   order[k] comes k-th, and scaled on both sides. place is the inverse of order. */
+int64_t triangles(int64_t n, const int32_t *starts, const int32_t *columns, const double *values,
+                  const int32_t *order, const int32_t *place, const double *scale,
+                  int64_t *new_starts, int32_t *new_columns, float *upper, float *lower) {
+    int64_t next = new_starts[0] = 0;
+    for (int64_t k = 0; k < n; k++) {
+        int32_t i = order[k];
+        for (int64_t p = starts[i]; p < starts[i + 1]; p++) {
+            int32_t j = columns[p];
+            if (place[j] <= k) continue;
+            const int32_t *found = columns + starts[j];
+            for (int32_t left = starts[j + 1] - starts[j]; left > 1; left -= left / 2)
+                found += found[left / 2] <= i ? left / 2 : 0;
+            int is_there = starts[j] < starts[j + 1] && *found == i;
+            upper[next] = values[p] * scale[i] * scale[j];
+            lower[next] = is_there ? values[found - columns] * scale[i] * scale[j] : 0;
+            new_columns[next++] = place[j];
+        }
+        new_starts[k + 1] = next;
+    }
+    return next;
+}
+
+/* Crout's method. An entry is kept if it exceeds threshold times the root of its two pivots.
+   pivots holds A's diagonal, and receives the inverse of D. Returns how many pivots had to be
+   raised, -1 if the factors have more than room entries, and -2 if memory is short. */
+int64_t factorise(int64_t n, const int64_t *a_starts, const int32_t *a_columns,
+                  const float *a_upper, const float *a_lower, double threshold, int64_t room,
+                  int64_t *starts, int32_t *columns, float *upper, float *lower, float *pivots) {
+    struct { double row, column, diagonal; int32_t seen, first; } *work = calloc(n + 1, sizeof *work);
+    struct { int64_t at; int32_t next; } *waiting = malloc((n + 1) * sizeof *waiting);
+    int32_t *found = malloc((n + 1) * sizeof *found);
+    int64_t raised = work && waiting && found ? 0 : -2, end = starts[0] = 0;
+    for (int64_t k = 0; k < n && raised == 0; k++)
+        work[k].diagonal = pivots[k], work[k].seen = work[k].first = -1;
+    for (int32_t k = 0; k < n && raised >= 0; k++) {
+        int64_t count = 0, kept = 0;
+        for (int64_t p = a_starts[k]; p < a_starts[k + 1]; p++) {
+            if (a_columns[p] == k) continue;
+            int32_t j = found[count++] = a_columns[p];
+            work[j].row = a_upper[p], work[j].column = a_lower[p], work[j].seen = k;
+        }
+        /* Each earlier row waits in the list of the next column that it reaches. */
+        for (int32_t i = work[k].first, next; i >= 0; i = next) {
+            int64_t at = waiting[i].at++, stop = starts[i + 1];
+            double left = lower[at] * pivots[i], above = upper[at] * pivots[i];
+            for (int64_t p = at + 1; p < stop; p++) {
+                int32_t j = found[count] = columns[p];
+                count += work[j].seen != k;
+                work[j].row -= left * upper[p], work[j].column -= above * lower[p];
+                work[j].seen = k;
+            }
+            next = waiting[i].next;
+            if (at + 1 < stop)
+                waiting[i].next = work[columns[at + 1]].first, work[columns[at + 1]].first = i;
+        }
+        /* Dropping can leave a pivot so small that it would take all of a later one. */
+        double pivot = work[k].diagonal, least = 1e-6 * fabs(pivots[k]);
+        for (int64_t p = 0; p < count; p++) {
+            double taken = work[found[p]].row * work[found[p]].column;
+            double has = fabs(work[found[p]].diagonal);
+            if (taken > least * has) least = taken / (has + 1e-30);
+        }
+        if (!(pivot > least)) pivot = fmax(2 * least, fabs(pivot)) + 1e-30, raised++;
+        for (int64_t p = 0; p < count; p++) {
+            int32_t j = found[kept] = found[p];
+            double row = work[j].row * work[j].row, column = work[j].column * work[j].column;
+            double size = row > column ? row : column;
+            int stays = size > threshold * threshold * pivot * fabs(work[j].diagonal);
+            work[j].row *= stays, work[j].column *= stays;
+            kept += stays;
+        }
+        if (end + kept > room) { raised = -1; break; }
+        sort(found, kept);
+        for (int64_t p = 0; p < kept; p++, end++) {
+            int32_t j = columns[end] = found[p];
+            upper[end] = work[j].row / pivot, lower[end] = work[j].column / pivot;
+            work[j].diagonal -= work[j].row * work[j].column / pivot;
+            work[j].row = work[j].column = 0;
+        }
+        pivots[k] = pivot, starts[k + 1] = end;
+        if (kept) {
+            waiting[k].at = starts[k], waiting[k].next = work[found[0]].first;
+            work[found[0]].first = k;
+        }
+    }
+    for (int64_t k = 0; k < n; k++) pivots[k] = 1 / pivots[k];
+    free(work), free(waiting), free(found);
+    return raised;
+}
+
+/* x ← (I + U)⁻¹ D⁻¹ (I + L)⁻¹ x. */
+int64_t substitute(int64_t n, const int64_t *starts, const int32_t *columns, const float *upper,
+                   const float *lower, const float *pivots, double *x) {
+    for (int64_t i = 0; i < n; i++) {
+        double own = x[i];
+        for (int64_t p = starts[i], stop = starts[i + 1]; p < stop; p++)
+            x[columns[p]] -= lower[p] * own;
+    }
+    for (int64_t i = n - 1; i >= 0; i--) {
+        double sum = x[i] * pivots[i], other = 0;
+        int64_t p = starts[i + 1] - 1;
+        for (; p > starts[i]; p -= 2)
+            other += upper[p] * x[columns[p]], sum -= upper[p - 1] * x[columns[p - 1]];
+        x[i] = p == starts[i] ? sum - other - upper[p] * x[columns[p]] : sum - other;
+    }
+    return 0;
+}
+
+/* The two halves of the same for four fields at once. The tiny term keeps a decaying solution clear
+   of subnormal numbers, on which some processors are a hundred times slower. */
+int64_t sweep_down(int64_t n, const int64_t *starts, const int32_t *columns, const float *lower,
+                   const float *pivots, float *fields) {
+    lanes *x = (lanes *)fields, tiny = {1e-20f, 1e-20f, 1e-20f, 0};
+    for (int64_t i = 0; i < n; i++) {
+        lanes own = x[i] + tiny;
+        for (int64_t p = starts[i], stop = starts[i + 1]; p < stop; p++)
+            x[columns[p]] -= lower[p] * own;
+        x[i] = own * pivots[i];
+    }
+    return 0;
+}
+
+int64_t sweep_up(int64_t n, const int64_t *starts, const int32_t *columns, const float *upper,
+                 float *fields) {
+    lanes *x = (lanes *)fields;
+    for (int64_t i = n - 1; i >= 0; i--) {
+        lanes sum = x[i], other = {0};
+        int64_t p = starts[i + 1] - 1;
+        for (; p > starts[i]; p -= 2)
+            other += upper[p] * x[columns[p]], sum -= upper[p - 1] * x[columns[p - 1]];
+        x[i] = p == starts[i] ? sum - other - upper[p] * x[columns[p]] : sum - other;
+    }
+    return 0;
+}
+
+/* Group each row with those that it is strongly coupled to. Returns the number of groups. */
+int64_t aggregate(int64_t n, const int32_t *starts, const int32_t *columns, const double *values,
+                  const double *scale, double strong, int32_t *groups) {
+    int32_t count = 0;
+    for (int64_t i = 0; i < n; i++) groups[i] = -1;
+    for (int64_t i = 0; i < n; i++) {
+        int is_free = groups[i] < 0;
+        for (int64_t p = starts[i]; p < starts[i + 1] && is_free; p++)
+            is_free = groups[columns[p]] < 0 || -values[p] * scale[i] * scale[columns[p]] < strong;
+        if (!is_free) continue;
+        for (int64_t p = starts[i]; p < starts[i + 1]; p++)
+            if (-values[p] * scale[i] * scale[columns[p]] >= strong) groups[columns[p]] = groups[i] = count;
+        count += groups[i] >= 0;
+    }
+    for (int64_t i = 0; i < n; i++) { /* the rest join their strongest neighbour, if they have one */
+        double best = 0;
+        for (int64_t p = starts[i], was = groups[i]; p < starts[i + 1] && was < 0; p++) {
+            double pull = -values[p] * scale[columns[p]];
+            if (columns[p] != i && groups[columns[p]] >= 0 && pull > best)
+                best = pull, groups[i] = groups[columns[p]];
+        }
+    }
+    return count;
+}

@@ -1,0 +1,99 @@
+"""Incomplete factors with a threshold, and groups of unknowns for a coarser level."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from packsorb.base import Floats, Integers
+from packsorb.kernels.library import kernel
+
+_NO_ROOM, _NO_MEMORY = -1, -2
+_RETREAT, _RETREATS = 2.5, 3
+
+
+@dataclass(frozen=True, eq=False)
+class Triangles:
+    """A square matrix in single precision, by its diagonal and the rows of its upper triangle.
+
+    ``lower`` holds the transposed entries. In a symmetric matrix it is ``upper`` itself.
+    """
+
+    starts: np.ndarray
+    columns: np.ndarray
+    upper: np.ndarray
+    lower: np.ndarray
+    diagonal: np.ndarray
+
+    @classmethod
+    def of(cls, matrix: csr_array, order: Integers, scale: Floats) -> "Triangles":
+        """Of a matrix with sorted rows, times ``scale`` on both sides, and then reordered."""
+        size, order = len(order), np.ascontiguousarray(order, np.int32)
+        place, starts = np.empty_like(order), np.empty(size + 1, np.int64)
+        place[order] = np.arange(size)
+        # Pages that are never written cost no memory.
+        columns, upper, lower = (np.empty(matrix.nnz, kind) for kind in ("i4", "f4", "f4"))
+        kernel("factors", "triangles")(
+            size, *_arrays(matrix), order, place, scale, starts, columns, upper, lower
+        )
+        diagonal = (matrix.diagonal() * scale**2)[order].astype(np.float32)
+        used = slice(starts[-1])
+        return cls(starts, columns[used], upper[used], lower[used], diagonal)
+
+
+class Factors:
+    """A ≈ (I + L) D (I + U), without the entries below ``threshold`` times their pivots.
+
+    Thin cells can make a pivot vanish once entries are dropped. The threshold then falls.
+    """
+
+    def __init__(self, matrix: Triangles, threshold: float) -> None:
+        self.size = size = len(matrix.diagonal)
+        given = matrix.starts, matrix.columns, matrix.upper, matrix.lower
+        starts, room = np.empty(size + 1, np.int64), 3 * len(matrix.upper) + size
+        lowest = threshold / _RETREAT**_RETREATS
+        while True:
+            columns, upper = np.empty(room, np.int32), np.empty(room, np.float32)
+            lower = upper if matrix.lower is matrix.upper else np.empty_like(upper)
+            pivots = matrix.diagonal.copy()
+            raised = kernel("factors", "factorise")(
+                size, *given, threshold, room, starts, columns, upper, lower, pivots
+            )
+            if raised == _NO_MEMORY:
+                raise MemoryError
+            if raised == _NO_ROOM:
+                room *= 3
+            elif raised and threshold > 1.01 * lowest:
+                threshold /= _RETREAT
+            else:
+                break
+        self.threshold, self.entries, self.raised = threshold, int(starts[-1]), raised
+        self._rows = size, starts, columns
+        self._upper, self._lower, self._pivots = upper, lower, pivots
+
+    def solve(self, x: Floats) -> None:
+        """In place, in double precision."""
+        assert x.shape == (self.size,)
+        kernel("factors", "substitute")(*self._rows, self._upper, self._lower, self._pivots, x)
+
+    def sweep_down(self, fields: np.ndarray) -> None:
+        """Apply D⁻¹ (I + L)⁻¹ in place to (size, 4) in single precision."""
+        assert fields.shape == (self.size, 4)
+        kernel("factors", "sweep_down")(*self._rows, self._lower, self._pivots, fields)
+
+    def sweep_up(self, fields: np.ndarray) -> None:
+        """Apply (I + U)⁻¹ likewise."""
+        assert fields.shape == (self.size, 4)
+        kernel("factors", "sweep_up")(*self._rows, self._upper, fields)
+
+
+def aggregate(matrix: csr_array, scale: Floats, strong: float) -> Integers:
+    """Each row's group, or −1 if it has none. Couplings below −``strong``, once scaled, bind."""
+    groups = np.empty(matrix.shape[0], np.int32)
+    kernel("factors", "aggregate")(len(groups), *_arrays(matrix), scale, strong, groups)
+    return groups
+
+
+def _arrays(matrix: csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    starts, columns = (a.astype(np.int32, copy=False) for a in (matrix.indptr, matrix.indices))
+    return starts, columns, matrix.data

@@ -1,0 +1,146 @@
+"""An approximate inverse for large systems: one multigrid cycle, smoothed by incomplete factors."""
+
+from petsc4py import PETSc
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from packsorb.base import Floats, fail_together
+from packsorb.kernels.factors import Factors, Triangles, aggregate
+from packsorb.solvers.algebra.linear import Inverse, product
+
+LARGEST_COARSE_FACTOR = 500  # unknowns
+_THRESHOLD, _COARSE_THRESHOLD = 3e-3, 1e-3
+_STRONG = 0.03  # a coupling, over the root of its two diagonal entries
+
+
+class Multigrid:
+    """The coarse levels go first, and each finer one smooths what they leave. It is not symmetric.
+
+    ``coarse`` is the interpolation from the next level. Further levels join strongly coupled
+    unknowns, until a factorisation is cheap. The pattern of the matrix must be symmetric.
+    """
+
+    def __init__(self, coarse: PETSc.Mat | None = None) -> None:
+        self._coarse, self._is_algebraic = coarse, coarse is None
+        self._smoother = _Schwarz(_COARSE_THRESHOLD if coarse is None else _THRESHOLD)
+        self._below: Multigrid | None = None
+        self._held: list[PETSc.Mat | Inverse] = []
+        self._exact: Inverse | None = None
+
+    def take(self, matrix: PETSc.Mat) -> None:
+        """Take over a matrix, in place of any earlier one, and free it as soon as may be."""
+        self._release()
+        if self._is_algebraic and matrix.size[0] <= LARGEST_COARSE_FACTOR:
+            self._exact = Inverse(matrix, False)
+            self._held.append(self._exact)
+            return
+        if self._is_algebraic:
+            self._coarse = _groups(matrix)
+            self._held.append(self._coarse)
+        assert self._coarse is not None
+        # No level below helps a matrix that is nearly diagonal.
+        if 0 < self._coarse.size[1] < 0.7 * matrix.size[0] or not self._is_algebraic:
+            wide = _without_work(matrix.matMult(self._coarse))
+            self._held.append(wide)
+            self._up, self._down = product(self._coarse), product(self._coarse, True)
+            self._up_and_apply = product(wide)
+            self._below = Multigrid()
+            self._below.take(_without_work(self._coarse.transposeMatMult(wide)))
+        self._smoother.take(matrix)
+
+    def __call__(self, residual: Floats) -> Floats:
+        if self._exact:
+            return self._exact(residual)
+        if not self._below:
+            return self._smoother(residual)
+        smooth = self._below(self._down(residual))
+        return self._up(smooth) + self._smoother(residual - self._up_and_apply(smooth))
+
+    def destroy(self) -> None:
+        self._release()
+        self._smoother.destroy()
+
+    def _release(self) -> None:
+        for part in (*self._held, *filter(None, [self._below])):
+            part.destroy()
+        self._held, self._below, self._exact = [], None, None
+
+
+class _Schwarz:
+    """Incomplete factors of each rank's rows and their neighbours, of which it keeps its own."""
+
+    def __init__(self, threshold: float) -> None:
+        self._threshold, self._factors = threshold, None
+        self._gather: PETSc.Scatter | None = None
+
+    def take(self, matrix: PETSc.Mat) -> None:
+        comm, (first, end) = matrix.comm.tompi4py(), matrix.getOwnershipRange()
+        is_new, self._factors = self._gather is None, None
+        if is_new:
+            self._rows = PETSc.IS().createStride(end - first, first, 1, comm=PETSc.COMM_SELF)
+            if comm.size > 1:
+                matrix.increaseOverlap(self._rows, 1)
+                self._rows.sort()
+            self._whole = matrix.createVecRight()
+        if comm.size > 1:
+            (part,) = matrix.createSubMatrices(self._rows)
+            matrix.destroy()
+            matrix = part
+        with fail_together(comm):
+            local = csr_array(matrix.getValuesCSR()[::-1], shape=matrix.size)
+            matrix.destroy()
+            if is_new:
+                self._order = reverse_cuthill_mckee(local, True) if local.nnz else np.arange(0)
+            scale = _scale(local)
+            triangles = Triangles.of(local, self._order, scale)
+            del local
+            self._scale, self._factors = scale[self._order], Factors(triangles, self._threshold)
+        if is_new:
+            rows = self._rows.indices[self._order]
+            self._own = np.empty(end - first, np.intp)
+            is_own = (first <= rows) & (rows < end)
+            self._own[rows[is_own] - first] = np.flatnonzero(is_own)
+            self._part = PETSc.Vec().createSeq(len(rows), comm=PETSc.COMM_SELF)
+            places = PETSc.IS().createGeneral(rows, comm=PETSc.COMM_SELF)
+            self._gather = PETSc.Scatter().create(self._whole, places, self._part, None)
+
+    def __call__(self, residual: Floats) -> Floats:
+        assert self._gather and self._factors
+        self._whole.array_w[:] = residual
+        self._gather.scatter(self._whole, self._part)
+        x = self._scale * self._part.array_r
+        self._factors.solve(x)
+        x *= self._scale
+        return x[self._own]
+
+    def destroy(self) -> None:
+        self._factors = None
+        if self._gather:
+            for part in (self._gather, self._whole, self._part, self._rows):
+                part.destroy()
+
+
+def _scale(matrix: csr_array) -> Floats:
+    return 1 / np.sqrt(np.maximum(abs(matrix.diagonal()), 1e-300))
+
+
+def _groups(matrix: PETSc.Mat) -> PETSc.Mat:
+    """The interpolation that is constant on groups of this rank's unknowns."""
+    block, comm = matrix.getDiagonalBlock(), matrix.comm.tompi4py()
+    local = csr_array(block.getValuesCSR()[::-1], shape=block.size)
+    with fail_together(comm):
+        groups = aggregate(local, _scale(local), _STRONG)
+    count, members = int(groups.max(initial=-1)) + 1, groups[groups >= 0]
+    starts = np.append(0, np.cumsum(groups >= 0)).astype(PETSc.IntType)
+    columns = members.astype(PETSc.IntType) + (comm.exscan(count) or 0)
+    arrays = starts, columns, np.ones(len(members))
+    return PETSc.Mat().createAIJ((matrix.sizes[0], (count, None)), csr=arrays, comm=comm)
+
+
+def _without_work(made: PETSc.Mat) -> PETSc.Mat:
+    """A product, without the work arrays and the factors that PETSc would keep alive with it."""
+    plain = made.copy()
+    made.destroy()
+    return plain

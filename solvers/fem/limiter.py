@@ -1,0 +1,75 @@
+"""Bring a field back within its bounds, by passing the excess to the nodes around it."""
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+from dolfinx import fem
+from scipy.sparse import csr_array
+
+from packsorb.base import Floats
+from packsorb.solvers.fem.domain import owned
+
+_PASSES = 50
+
+
+class Limiter:
+    """It keeps the field's integral, and gives the same result on any number of ranks."""
+
+    def __init__(self, space: fem.FunctionSpace) -> None:
+        self._comm, self._owned, self._cells = space.mesh.comm, owned(space), space.dofmap.list
+        self._buffer = dolfinx.la.vector(space.dofmap.index_map)
+        starts = np.arange(0, self._cells.size + 1, self._cells.shape[1])
+        entries = np.ones(self._cells.size, bool), self._cells.ravel(), starts
+        shape = len(self._cells), len(self._buffer.array)
+        self._holders = csr_array(csr_array(entries, shape).T)
+
+    def __call__(
+        self, c: Floats, volumes: Floats, bounds: tuple[float, float], slack: float
+    ) -> float:
+        """Change c in place until no node is ``slack`` out of ``bounds``, if that can be done.
+
+        ``volumes`` integrate c. Returns this rank's share of the amount that was moved.
+        """
+        moved, (low, high) = 0.0, bounds
+        for number in range(_PASSES):
+            worst = max(low - c.min(initial=np.inf), c.max(initial=-np.inf) - high)
+            if not self._comm.allreduce(worst, MPI.MAX) > (slack if number else 0):
+                break
+            out = np.flatnonzero((c < low) | (c > high))
+            clipped = np.clip(c[out], low, high)
+            amounts = volumes[out] * (c[out] - clipped)
+            c[out] = clipped
+            moved += float(abs(amounts).sum())
+            # Nodes share by their room, with a little for all so that an excess is never trapped.
+            # A quadratic's vertices have negative volumes, and take nothing.
+            rooms = np.minimum(high - c, 1e3 * slack), c - low
+            for sign, room in zip((1, -1), rooms, strict=True):
+                self._spread(c, out, amounts * (sign * amounts > 0), room + slack / 4, volumes)
+        return moved
+
+    def _spread(
+        self, c: Floats, out: np.ndarray, amounts: Floats, room: Floats, volumes: Floats
+    ) -> None:
+        given = np.zeros(self._owned)
+        given[out] = amounts
+        near = np.flatnonzero(self._with_ghosts(given))
+        cells = self._cells[np.unique(self._holders[near].indices)]
+        room = room * (volumes > 0)
+        capacities = self._around(cells, room * volumes)[out]
+        given[out] = amounts / np.where(capacities > 0, capacities, np.inf)
+        c[out] += amounts * (capacities <= 0) / np.where(amounts == 0, 1, volumes[out])
+        c += room * self._around(cells, given)
+
+    def _with_ghosts(self, values: Floats) -> Floats:
+        self._buffer.array[: self._owned] = values
+        self._buffer.scatter_forward()
+        return self._buffer.array
+
+    def _around(self, cells: np.ndarray, values: Floats) -> Floats:
+        """For each node, the sum over those of the ``cells`` that hold it of all their values."""
+        sums = self._with_ghosts(values)[cells].sum(axis=1)
+        self._buffer.array[:] = 0
+        np.add.at(self._buffer.array, cells.ravel(), sums.repeat(cells.shape[1]))
+        self._buffer.scatter_reverse(dolfinx.la.InsertMode.add)
+        return self._buffer.array[: self._owned]

@@ -1,0 +1,113 @@
+"""Some nodes of a space as the unknowns of the kernels, and forms assembled on them.
+
+Each rank has all such nodes of its own cells, so those on a cut are *shared*. A matrix holds only
+what this rank's cells give, and a product is whole once it has been added up.
+"""
+
+import dolfinx
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from packsorb.base import Floats, fail_together
+from packsorb.kernels.assembly import Rows, add_integral, empty_rows, reverse_breadth_first
+from packsorb.kernels.factors import Factors, Triangles
+from packsorb.solvers.fem.compiling import comm_of, compile_form
+from packsorb.solvers.fem.domain import owned
+
+
+class Unknowns:
+    """The owned nodes whose ``kind`` is not zero, and their copies. Those of kind 1 come first."""
+
+    def __init__(self, space: fem.FunctionSpace, kinds: np.ndarray) -> None:
+        self.comm, self._owned = space.mesh.comm, owned(space)
+        self._buffer = buffer = dolfinx.la.vector(space.dofmap.index_map)
+        buffer.array[: self._owned] = kinds
+        buffer.scatter_forward()
+        kinds = buffer.array.astype(np.int8)
+        buffer.array[:] = 1
+        buffer.scatter_reverse(dolfinx.la.InsertMode.add)
+        buffer.scatter_forward()
+        is_shared = buffer.array > 1
+
+        def numbered(nodes: np.ndarray) -> np.ndarray:
+            numbers = np.full(len(kinds), -1, np.int32)
+            numbers[nodes] = np.arange(len(nodes))
+            return numbers[space.dofmap.list]
+
+        with fail_together(self.comm):
+            nodes = np.flatnonzero(kinds).astype(np.int32)
+            nodes = nodes[reverse_breadth_first(numbered(nodes), len(nodes))]
+            lateness = np.where(kinds > 1, 2, is_shared).astype(np.int8)
+            nodes = nodes[np.argsort(lateness[nodes], kind="stable")]
+            self.nodes, self.kinds, self.of_cells = nodes, kinds[nodes], numbered(nodes)
+        self.count, self.shared = len(nodes), np.flatnonzero(is_shared[nodes])
+        #: The shared unknowns that another rank owns.
+        self.copies = self.shared[nodes[self.shared] >= self._owned]
+        self._places = nodes[self.shared]
+        self._shares = 1 / buffer.array[self._places]
+
+    def add_up(self, values: np.ndarray) -> np.ndarray:
+        """Give every rank the sums at its shared unknowns, in place."""
+        if self.comm.size > 1:
+            buffer = self._buffer
+            for column in values.T[:3] if values.ndim > 1 else [values]:
+                buffer.array[self._places] = column[self.shared]
+                buffer.scatter_reverse(dolfinx.la.InsertMode.add)
+                buffer.scatter_forward()
+                column[self.shared] = buffer.array[self._places]
+        return values
+
+    def average(self, values: np.ndarray) -> np.ndarray:
+        """The same with means."""
+        values[self.shared] = (self._shares * values[self.shared].T).T
+        return self.add_up(values)
+
+    def from_nodes(self, nodal: Floats) -> Floats:
+        """From values at the owned nodes. The copies get zero, until they are added up."""
+        values = nodal[np.minimum(self.nodes, self._owned - 1)] if self._owned else None
+        values = np.zeros((self.count, *nodal.shape[1:])) if values is None else values
+        values[self.copies] = 0
+        return values
+
+    def to_nodes(self, values: np.ndarray) -> Floats:
+        """The values at the owned nodes: zero where there is no unknown."""
+        nodal = np.zeros((len(self._buffer.array), *values.shape[1:]))
+        nodal[self.nodes] = values
+        return nodal[: self._owned]
+
+    def diagonal(self, matrix: Rows) -> np.ndarray:
+        return self.add_up(matrix.values[matrix.starts[:-1]])
+
+    def factors(self, matrix: Rows, threshold: float) -> Factors:
+        """Of this rank's part of a symmetric matrix, held at the cuts by the whole diagonal."""
+        diagonal, values = self.diagonal(matrix), matrix.values
+        with fail_together(self.comm):
+            triangles = Triangles(matrix.starts, matrix.columns, values, values, diagonal)
+            return Factors(triangles, threshold)
+
+
+def assemble(form: ufl.Form, rows: Unknowns, columns: Unknowns | None = None) -> Rows:
+    """A form without coefficients, for a scalar test function. Without ``columns`` it is symmetric.
+
+    Its integrals are over all the cells, or over the faces that their measure lists.
+    """
+    compiled, comm = compile_form(form), comm_of(form)
+    description, ffi = compiled.ufcx_form, compiled.module.ffi
+    assert description.num_coefficients == description.num_constants == 0
+    geometry, depth = compiled.mesh.geometry, compiled.function_spaces[1].dofmap.bs
+    is_symmetric, columns = columns is None, columns or rows
+    maps, offsets = (rows.of_cells, columns.of_cells), description.form_integral_offsets
+    with fail_together(comm):
+        matrix = empty_rows(*maps, (rows.count, columns.count), depth, is_symmetric)
+        for number, kind in enumerate(("cell", "exterior_facet")):
+            for integral in range(offsets[number], offsets[number + 1]):
+                if kind == "cell":
+                    pairs = np.repeat(np.arange(len(rows.of_cells), dtype=np.int32), 2)
+                else:
+                    ((_, pairs),) = form.integrals_by_type(kind)[0].subdomain_data()
+                function = description.form_integrals[integral].tabulate_tensor_float64
+                address = int(ffi.cast("uintptr_t", function))
+                shapes = geometry.dofmaps[0], geometry.x
+                add_integral(matrix, maps, address, pairs.reshape(-1, 2), *shapes)
+    return matrix

@@ -1,0 +1,93 @@
+"""The Laplacian of a vector field whose nodes are free, fixed or sliding, and its rough inverse.
+
+Fields are (unknowns, 4), as the kernels take them.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from scipy.sparse import csr_array
+
+from packsorb.base import Floats
+from packsorb.kernels.products import add_symmetric
+from packsorb.solvers.fem.domain import Domain
+from packsorb.solvers.fem.unknowns import Unknowns, assemble
+
+_THRESHOLD, _COARSE_THRESHOLD = 0.01, 1e-3
+# Linear elements help only if there are this many free vertices for each unknown. In a random bed
+# at the standard resolution nearly every vertex lies on a grain.
+_FEWEST_VERTICES = 0.01
+
+
+class Freedom(NamedTuple):
+    """Each owned node's kind, and for each kind three orthogonal unit vectors or zeros.
+
+    A node moves along those. Kind 0 is fixed, and kind 1 is free.
+    """
+
+    kinds: np.ndarray
+    directions: Floats
+
+
+class VectorLaplacian:
+    def __init__(
+        self,
+        domain: Domain,
+        space: fem.FunctionSpace,
+        form: Callable[[fem.FunctionSpace], ufl.Form],
+        freedom: Callable[[fem.FunctionSpace], Freedom],
+    ) -> None:
+        kinds, directions = freedom(space)
+        self.unknowns = unknowns = Unknowns(space, kinds)
+        self.matrix = assemble(form(space), unknowns)
+        is_linear = space.element.basix_element.degree == 1
+        self.factors = unknowns.factors(self.matrix, _COARSE_THRESHOLD if is_linear else _THRESHOLD)
+        self._sliding = slice(np.count_nonzero(unknowns.kinds == 1), None)
+        self._projectors = (directions.mT @ directions)[unknowns.kinds[self._sliding]]
+        self._coarse = None
+        if not is_linear:
+            linear = domain.space(1)
+            counts = [np.count_nonzero(each) for each in (freedom(linear).kinds, kinds)]
+            vertices, nodes = domain.comm.allreduce(np.array(counts))
+            if vertices > _FEWEST_VERTICES * nodes:
+                self._coarse = VectorLaplacian(domain, linear, form, freedom)
+                self._lift = _interpolation(self._coarse.unknowns, unknowns, space)
+
+    def constrain(self, field: np.ndarray) -> np.ndarray:
+        """Take out, in place, what the sliding nodes cannot do."""
+        if len(self._projectors):
+            part = field[self._sliding, :3]
+            part[:] = np.einsum("nij,nj->ni", self._projectors, part)
+        return field
+
+    def add_product(self, field: np.ndarray, result: np.ndarray) -> None:
+        """Add this rank's part of it."""
+        add_symmetric(self.matrix, field, result)
+
+    def relax(self, load: np.ndarray) -> np.ndarray:
+        """Turn each rank's part of a load, in single precision, into the rough solution."""
+        if self._coarse:
+            smooth = self.constrain(self._lift @ self._coarse.relax(self._lift.T @ load))
+            add_symmetric(self.matrix, -smooth, load)
+        # The sliding nodes come last, so the others' factors are those of the constrained matrix.
+        self.factors.sweep_down(self.unknowns.add_up(load))
+        self.factors.sweep_up(self.constrain(load))
+        self.constrain(self.unknowns.average(load))
+        if self._coarse:
+            load += smooth
+        return load
+
+
+def _interpolation(linear: Unknowns, fine: Unknowns, space: fem.FunctionSpace) -> csr_array:
+    place = np.empty(fine.count + 1, dtype=np.int64)
+    place[fine.of_cells.ravel()] = np.arange(fine.of_cells.size)
+    cells, nodes = np.divmod(place[:-1], fine.of_cells.shape[1])
+    points = space.element.basix_element.points
+    weights = np.column_stack([1 - points.sum(axis=1), points]).astype(np.float32)[nodes]
+    vertices = linear.of_cells[cells]
+    row, corner = np.nonzero((weights > 1e-6) & (vertices >= 0))
+    entries = weights[row, corner], (row.astype(np.int32), vertices[row, corner])
+    return csr_array(entries, shape=(fine.count, linear.count))

@@ -1,5 +1,8 @@
 """Find planes and points in curved cells, as reference coordinates."""
 
+import math
+from functools import cache
+
 import numpy as np
 
 from packsorb.base import Floats, Integers
@@ -13,19 +16,43 @@ _CUTS = {
     2: [[(0, 2), (0, 3), (1, 3)], [(0, 2), (1, 3), (1, 2)]],
     3: [[(0, 3), (1, 3), (2, 3)]],
 }
+_CHUNK = 4000  # cells at a time, which stay in the processor's cache
 _OUTSIDE = 2e-3  # how far, in reference coordinates, a point on a true surface may miss its cell
 
 
 def basis_values(degree: int, points: Floats) -> Floats:
     """The Lagrange basis (…, nodes) at reference points (…, 3)."""
-    element = shape_element(degree)
-    values = np.asarray(element.tabulate(0, np.ascontiguousarray(points.reshape(-1, 3))))
-    return values.reshape(*points.shape[:-1], element.dim)
+    monomials = _monomials(degree, points.reshape(-1, 3))
+    return (monomials.T @ _from_monomials(degree)).reshape(*points.shape[:-1], len(monomials))
+
+
+def _monomials(degree: int, points: Floats) -> Floats:
+    """Those up to ``degree``, about the cell's centre. Basix's own tables take ten times longer."""
+    axes, last = 2 * np.ascontiguousarray(points.T) - 0.5, [(0, 0)]
+    rows, count = np.ones((math.comb(degree + 3, 3), len(points))), 1
+    for _ in range(degree):
+        before, last = last, []
+        for row, lowest in before:
+            for axis in range(lowest, 3):
+                np.multiply(rows[row], axes[axis], out=rows[count])
+                last.append((count, axis))
+                count += 1
+    return rows
+
+
+@cache
+def _from_monomials(degree: int) -> Floats:
+    return np.linalg.inv(_monomials(degree, np.asarray(shape_element(degree).points)).T)
 
 
 def positions(mesh: Mesh, cells: Integers, points: Floats) -> Floats:
     """Where reference points (cells, k, 3), or the same (k, 3) in every cell, lie in space."""
-    return basis_values(mesh.degree, points) @ mesh.nodes[mesh.cells[cells]]
+    found = np.empty((len(cells), points.shape[-2], 3))
+    for start in range(0, len(cells), _CHUNK):
+        part = slice(start, start + _CHUNK)
+        basis = basis_values(mesh.degree, points[part] if points.ndim == 3 else points)
+        np.matmul(basis, mesh.nodes.take(mesh.cells[cells[part]], axis=0), out=found[part])
+    return found
 
 
 def slice_mesh(mesh: Mesh, normal: Floats, levels: Floats) -> list[tuple[Integers, Floats]]:
@@ -33,32 +60,37 @@ def slice_mesh(mesh: Mesh, normal: Floats, levels: Floats) -> list[tuple[Integer
 
     A cell is cut as its eight straight children, so a curved outline has two chords to a cell.
     """
-    heights = (mesh.nodes @ normal)[mesh.cells]
-    lowest, highest = heights.min(axis=1), heights.max(axis=1)
+    heights = mesh.nodes @ normal
+    lowest, highest = np.full(len(mesh.cells), np.inf), np.full(len(mesh.cells), -np.inf)
+    for nodes in mesh.cells.T:
+        own = heights[nodes]
+        lowest, highest = np.minimum(lowest, own), np.maximum(highest, own)
     children = child_cells()[:, :, 1:]
     to_children = basis_values(mesh.degree, children.reshape(-1, 3)).T
     slices: list[tuple[Integers, Floats]] = []
     for level in levels:
         cells = np.flatnonzero((lowest <= level) & (level < highest))
-        values = (heights[cells] @ to_children).reshape(-1, 4) - level
-        order = np.argsort(values, axis=1)
-        values = np.take_along_axis(values, order, axis=1)
-        corners = children[np.arange(len(values))[:, None] % 8, order]
+        values = (heights[mesh.cells[cells]] @ to_children).reshape(-1, 4) - level
+        counts = (values <= 0).view(np.uint8) @ np.ones(4, np.uint8)
+        crossed = np.flatnonzero((counts > 0) & (counts < 4))
+        order = np.argsort(values[crossed], axis=1)
+        values, counts = values[crossed[:, None], order], counts[crossed]
+        corners = children[crossed[:, None] % 8, order]
         holders, triangles = [], []
         for below, cuts in _CUTS.items():
-            cut = np.flatnonzero(np.sum(values <= 0, axis=1) == below)[:, None]
+            cut = np.flatnonzero(counts == below)[:, None]
             for a, b in np.transpose(cuts, (0, 2, 1)):
                 share = (values[cut, a] / (values[cut, a] - values[cut, b]))[:, :, None]
                 triangles.append((1 - share) * corners[cut, a] + share * corners[cut, b])
-                holders.append(cells[cut[:, 0] // 8])
+                holders.append(cells[crossed[cut[:, 0]] // 8])
         slices.append((np.concatenate(holders), np.concatenate(triangles)))
     return slices
 
 
 def locate(mesh: Mesh, targets: Floats) -> tuple[Integers, Integers, Floats]:
     """Every (target's number, cell, reference point) for which the cell holds the target."""
-    corners = mesh.nodes[mesh.cells[:, :4]]
-    middle, reach = corners.mean(axis=1), np.ptp(corners, axis=1).max(axis=1, keepdims=True)
+    corners = mesh.nodes.take(mesh.cells[:, :4].T, axis=0)
+    middle, reach = corners.mean(axis=0), np.ptp(corners, axis=0).max(axis=1, keepdims=True)
     low, high = targets.min(axis=0), targets.max(axis=0)
     near = np.flatnonzero(np.all((middle + reach > low) & (middle - reach < high), axis=1))
     target, cell = np.nonzero(np.all(abs(targets[:, None] - middle[near]) < reach[near], axis=2))

@@ -74,8 +74,8 @@ int64_t pattern(int64_t cells, int64_t height, const int32_t *row_map, int64_t r
     return status;
 }
 
-/* Add one integral over (cell, face) pairs. A column has depth values, which lie side by side both
-   in the form's tensor and in the matrix. Returns -1 if an element has too many nodes. */
+/* Add one integral over (cell, face) pairs. The tensor's rows are the matrix's columns, depth of
+   them to each. Returns -1 if an element has too many nodes. */
 int64_t add_integral(address function, int64_t count, const int32_t *pairs, int64_t corners,
                      const int32_t *shape_map, const double *points, int64_t height,
                      const int32_t *row_map, int64_t width, const int32_t *column_map,
@@ -103,7 +103,7 @@ int64_t add_integral(address function, int64_t count, const int32_t *pairs, int6
             for (int k = 0; k < present && own[sorted[k]] >= lowest; k++) {
                 while (columns[p] != own[sorted[k]]) p--;
                 for (int d = 0; d < depth; d++)
-                    values[depth * p + d] += tensor[(a * width + sorted[k]) * depth + d];
+                    values[depth * p + d] += tensor[(sorted[k] * depth + d) * height + a];
             }
         }
     }

@@ -128,12 +128,12 @@ int64_t substitute(int64_t n, const int64_t *starts, const int32_t *columns, con
     return 0;
 }
 
-/* The two halves of the same for four fields at once. The tiny term keeps a decaying solution clear
-   of subnormal numbers, on which some processors are a hundred times slower. */
-int64_t sweep_down(int64_t n, const int64_t *starts, const int32_t *columns, const float *lower,
-                   const float *pivots, float *fields) {
+/* The two halves of the same, for four fields at once and some of the rows. The tiny term keeps a
+   decaying solution clear of subnormal numbers, on which some processors are very slow. */
+int64_t sweep_down(int64_t first, int64_t end, const int64_t *starts, const int32_t *columns,
+                   const float *lower, const float *pivots, float *fields) {
     lanes *x = (lanes *)fields, tiny = {1e-20f, 1e-20f, 1e-20f, 0};
-    for (int64_t i = 0; i < n; i++) {
+    for (int64_t i = first; i < end; i++) {
         lanes own = x[i] + tiny;
         for (int64_t p = starts[i], stop = starts[i + 1]; p < stop; p++)
             x[columns[p]] -= lower[p] * own;
@@ -142,10 +142,10 @@ int64_t sweep_down(int64_t n, const int64_t *starts, const int32_t *columns, con
     return 0;
 }
 
-int64_t sweep_up(int64_t n, const int64_t *starts, const int32_t *columns, const float *upper,
-                 float *fields) {
+int64_t sweep_up(int64_t first, int64_t end, const int64_t *starts, const int32_t *columns,
+                 const float *upper, float *fields) {
     lanes *x = (lanes *)fields;
-    for (int64_t i = n - 1; i >= 0; i--) {
+    for (int64_t i = end - 1; i >= first; i--) {
         lanes sum = x[i], other = {0};
         int64_t p = starts[i + 1] - 1;
         for (; p > starts[i]; p -= 2)

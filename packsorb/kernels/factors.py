@@ -68,23 +68,24 @@ class Factors:
             else:
                 break
         self.threshold, self.entries, self.raised = threshold, int(starts[-1]), raised
-        self._rows = size, starts, columns
+        self._rows = starts, columns
         self._upper, self._lower, self._pivots = upper, lower, pivots
 
     def solve(self, x: Floats) -> None:
         """In place, in double precision."""
         assert x.shape == (self.size,)
-        kernel("factors", "substitute")(*self._rows, self._upper, self._lower, self._pivots, x)
+        values = self._upper, self._lower, self._pivots
+        kernel("factors", "substitute")(self.size, *self._rows, *values, x)
 
-    def sweep_down(self, fields: np.ndarray) -> None:
-        """Apply D⁻¹ (I + L)⁻¹ in place to (size, 4) in single precision."""
-        assert fields.shape == (self.size, 4)
-        kernel("factors", "sweep_down")(*self._rows, self._lower, self._pivots, fields)
+    def sweep_down(self, fields: np.ndarray, first: int, end: int) -> None:
+        """Some rows' part of D⁻¹ (I + L)⁻¹, in place on (size, 4) in single precision."""
+        assert fields.shape == (self.size, 4) and 0 <= first <= end <= self.size
+        kernel("factors", "sweep_down")(first, end, *self._rows, self._lower, self._pivots, fields)
 
-    def sweep_up(self, fields: np.ndarray) -> None:
-        """Apply (I + U)⁻¹ likewise."""
-        assert fields.shape == (self.size, 4)
-        kernel("factors", "sweep_up")(*self._rows, self._upper, fields)
+    def sweep_up(self, fields: np.ndarray, first: int, end: int) -> None:
+        """Likewise for (I + U)⁻¹."""
+        assert fields.shape == (self.size, 4) and 0 <= first <= end <= self.size
+        kernel("factors", "sweep_up")(first, end, *self._rows, self._upper, fields)
 
 
 def aggregate(matrix: csr_array, scale: Floats, strong: float) -> Integers:

@@ -21,6 +21,8 @@ from packsorb.kernels.library import vector_flags
 _FLAGS = "-O3", "-g0", "-fno-math-errno"
 # Sums may be reordered, which lets the compiler use vector instructions.
 _ANY_ORDER = "-fassociative-math", "-fno-signed-zeros", "-fno-trapping-math"
+# GCC vectorises the loops over a cubic's 20 nodes only if it unrolls them. Clang ignores this.
+_UNROLLED = "--param=max-completely-peel-times=20", "--param=max-completely-peeled-insns=3000"
 _PATIENCE = 120  # seconds to wait for another run's compiler, which may have been suspended
 
 _stand_ins: dict[Path, Path] = {}  # this process's own folders, for those that it cannot use
@@ -34,7 +36,7 @@ def comm_of(form: ufl.Form) -> MPI.Comm:
 def compile_form(form: ufl.Form) -> fem.Form:
     """Compile a form, or load it if any earlier run has. This is collective."""
     with _workplace(compiled_code(), comm_of(form)) as folder:
-        flags = [*_FLAGS, *_ANY_ORDER, *min(comm_of(form).allgather(vector_flags()))]
+        flags = [*_FLAGS, *_ANY_ORDER, *_UNROLLED, *min(comm_of(form).allgather(vector_flags()))]
         options = {"cache_dir": folder, "cffi_extra_compile_args": flags}
         try:
             return fem.form(form, jit_options=options)

@@ -1,5 +1,7 @@
 """Means and point values of a field, for which no rank needs more than its own part."""
 
+from collections.abc import Iterable
+
 import basix
 import dolfinx
 import numpy as np
@@ -32,20 +34,24 @@ def section_means(domain: Domain, space: fem.FunctionSpace, places: Floats) -> L
     """The means over the fluid in the planes x = ``places``, in metres from inlet to outlet."""
     levels = places / domain.unit + np.where(places < places.max(), NUDGE, -NUDGE)
     slices = slice_mesh(domain.shapes, np.array([1.0, 0, 0]), levels)
-    plane = np.concatenate([np.full(len(cells), i) for i, (cells, _) in enumerate(slices)])
-    cells, triangles = map(np.concatenate, zip(*slices, strict=True))
-    a, b, c = np.moveaxis(positions(domain.shapes, cells, triangles), 1, 0)
-    areas = np.abs(np.cross(b - a, c - a)[:, 0], dtype=float)
-    midpoints = (triangles + np.roll(triangles, 1, axis=1)) / 2
-    return _means(domain, space, len(places), plane, cells, midpoints, areas)
+
+    def integrals(cells: Integers, triangles: Floats) -> tuple[Integers, Floats]:
+        a, b, c = np.moveaxis(positions(domain.shapes, cells, triangles), 1, 0)
+        areas = np.abs(np.cross(b - a, c - a)[:, 0], dtype=float)
+        midpoints = (triangles + np.roll(triangles, 1, axis=1)) / 2
+        return cells, areas[:, None] * sum(basis_values(degree, np.moveaxis(midpoints, 1, 0)))
+
+    degree = space.element.basix_element.degree
+    return _means(space, (integrals(*each) for each in slices))
 
 
 def point_values(domain: Domain, space: fem.FunctionSpace, points: Floats) -> LinearMap:
     """The values at points of the whole column, in metres; NaN inside a grain."""
     images = np.concatenate([points @ image for image in sector_images(domain.mirrors)])
     target, cells, found = locate(domain.shapes, images / domain.unit)
-    number = target % len(points)
-    return _means(domain, space, len(points), number, cells, found[:, None], np.ones(len(cells)))
+    basis = basis_values(space.element.basix_element.degree, found)
+    chosen = (target % len(points) == i for i in range(len(points)))
+    return _means(space, ((cells[own], basis[own]) for own in chosen))
 
 
 def axial_velocity_profile(
@@ -56,35 +62,29 @@ def axial_velocity_profile(
     order = int(np.clip(2 * np.cbrt(_SAMPLES / domain.cell_count), 3, 20))
     points, weights = map(np.asarray, basix.make_quadrature(basix.CellType.tetrahedron, order))
     basis = basis_values(space.element.basix_element.degree, points).T
-    volumes, sums = cell_volumes(shapes), np.zeros((2, len(edges) - 1))
-    for cells in np.array_split(np.arange(len(volumes)), 1 + len(volumes) // 20_000):
+    volumes, sums = cell_volumes(shapes), np.zeros((2, len(edges) + 1))
+    for cells in np.array_split(np.arange(len(volumes)), 1 + len(volumes) // 4000):
         places = domain.unit * positions(shapes, cells, points)
         within = abs(places[..., 0] - np.mean(span)) < np.ptp(span) / 2
         shares = volumes[cells, None] * weights * within
         speeds = velocity.x.array[::3][space.dofmap.list[cells]] @ basis
-        distances = column.wall_distance(places)
-        sums += [np.histogram(distances, edges, weights=w)[0] for w in (shares * speeds, shares)]
-    flux, volume = domain.comm.allreduce(sums)
+        rings = np.searchsorted(edges, column.wall_distance(places).ravel(), "right")
+        sums += [np.bincount(rings, w.ravel(), len(edges) + 1) for w in (shares * speeds, shares)]
+    flux, volume = domain.comm.allreduce(sums[:, 1:-1])
     return flux / np.where(volume > 0, volume, np.nan)
 
 
-def _means(
-    domain: Domain,
-    space: fem.FunctionSpace,
-    count: int,
-    number: Integers,
-    cells: Integers,
-    points: Floats,
-    weights: Floats,
-) -> LinearMap:
-    """Mean i is over the groups of ``points`` (groups, k, 3) whose ``number`` is i."""
-    totals = domain.comm.allreduce(np.bincount(number, weights, count))
-    buffer = dolfinx.la.vector(space.dofmap.index_map)
-    basis = basis_values(space.element.basix_element.degree, points).mean(axis=1)
-    nodes = space.dofmap.list[cells]
-    entries = basis * (weights / totals[number])[:, None]
-    shape = count, len(buffer.array)
-    means = csr_array((entries.ravel(), (number.repeat(nodes.shape[1]), nodes.ravel())), shape)
+def _means(space: fem.FunctionSpace, groups: Iterable[tuple[Integers, Floats]]) -> LinearMap:
+    """Each of the ``groups`` has cells, and weights for their nodes. Its mean is weighted so."""
+    buffer, columns, weights = dolfinx.la.vector(space.dofmap.index_map), [], []
+    for cells, shares in groups:
+        summed = np.bincount(space.dofmap.list[cells].ravel(), shares.ravel())
+        columns.append(np.flatnonzero(summed))
+        weights.append(summed[columns[-1]])
+    totals = space.mesh.comm.allreduce(np.array([own.sum() for own in weights], dtype=float))
+    lengths = [len(own) for own in columns]
+    entries = np.concatenate(weights) / totals.repeat(lengths), np.concatenate(columns)
+    means = csr_array((*entries, np.cumsum([0, *lengths])), (len(totals), len(buffer.array)))
     empty = np.where(totals > 0, 0, np.nan)
 
     def read(values: Floats) -> Floats:

@@ -39,12 +39,12 @@ class StokesOperators:
         domain: Domain,
         spaces: tuple[fem.FunctionSpace, fem.FunctionSpace],
         laplacian: Callable[[fem.FunctionSpace], ufl.Form],
-        divergence: ufl.Form,
+        gradient: ufl.Form,
         freedom: Callable[[fem.FunctionSpace], Freedom],
         darcy: Callable[[fem.FunctionSpace], PETSc.Mat],
     ) -> None:
         self.comm, (self._space, space) = domain.comm, spaces
-        self._forms = laplacian(self._space), divergence
+        self._forms = laplacian(self._space), gradient
         self.viscous = VectorLaplacian(domain, self._space, laplacian, freedom)
         self.velocities = self.viscous.unknowns
         self.pressures = Unknowns(space, np.ones(owned(space)))
@@ -72,7 +72,7 @@ class StokesOperators:
         self._darcy = Multigrid()
         self._darcy.take(coarse)
         self._up, self._down = product(self._lift), product(self._lift, True)
-        self.divergence = assemble(divergence, self.pressures, self.velocities)
+        self.divergence = assemble(gradient, self.pressures, self.velocities)
 
     def split(self, both: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         cut = 4 * self.velocities.count

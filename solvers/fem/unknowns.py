@@ -17,7 +17,10 @@ from packsorb.solvers.fem.domain import owned
 
 
 class Unknowns:
-    """The owned nodes whose ``kind`` is not zero, and their copies. Those of kind 1 come first."""
+    """The owned nodes whose ``kind`` is not zero, and their copies.
+
+    The unshared ones of kind 1 come first, and the shared ones last.
+    """
 
     def __init__(self, space: fem.FunctionSpace, kinds: np.ndarray) -> None:
         self.comm, self._owned = space.mesh.comm, owned(space)
@@ -38,7 +41,7 @@ class Unknowns:
         with fail_together(self.comm):
             nodes = np.flatnonzero(kinds).astype(np.int32)
             nodes = nodes[reverse_breadth_first(numbered(nodes), len(nodes))]
-            lateness = np.where(kinds > 1, 2, is_shared).astype(np.int8)
+            lateness = np.where(is_shared, 2, kinds > 1).astype(np.int8)
             nodes = nodes[np.argsort(lateness[nodes], kind="stable")]
             self.nodes, self.kinds, self.of_cells = nodes, kinds[nodes], numbered(nodes)
         self.count, self.shared = len(nodes), np.flatnonzero(is_shared[nodes])
@@ -79,23 +82,25 @@ class Unknowns:
     def diagonal(self, matrix: Rows) -> np.ndarray:
         return self.add_up(matrix.values[matrix.starts[:-1]])
 
-    def factors(self, matrix: Rows, threshold: float) -> Factors:
-        """Of this rank's part of a symmetric matrix, held at the cuts by the whole diagonal."""
-        diagonal, values = self.diagonal(matrix), matrix.values
+    def factors(self, matrix: Rows, threshold: float, held: float = 1.0) -> Factors:
+        """Of this rank's part of a symmetric matrix, and ``held`` of the others' diagonal."""
+        values = matrix.values
+        diagonal = held * self.diagonal(matrix) + (1 - held) * values[matrix.starts[:-1]]
         with fail_together(self.comm):
             triangles = Triangles(matrix.starts, matrix.columns, values, values, diagonal)
             return Factors(triangles, threshold)
 
 
 def assemble(form: ufl.Form, rows: Unknowns, columns: Unknowns | None = None) -> Rows:
-    """A form without coefficients, for a scalar test function. Without ``columns`` it is symmetric.
+    """The transpose of a form without coefficients. Without ``columns`` it is symmetric.
 
-    Its integrals are over all the cells, or over the faces that their measure lists.
+    Its trial function is scalar. Its integrals are over all the cells, or over the faces that
+    their measure lists.
     """
     compiled, comm = compile_form(form), comm_of(form)
     description, ffi = compiled.ufcx_form, compiled.module.ffi
     assert description.num_coefficients == description.num_constants == 0
-    geometry, depth = compiled.mesh.geometry, compiled.function_spaces[1].dofmap.bs
+    geometry, depth = compiled.mesh.geometry, compiled.function_spaces[0].dofmap.bs
     is_symmetric, columns = columns is None, columns or rows
     maps, offsets = (rows.of_cells, columns.of_cells), description.form_integral_offsets
     with fail_together(comm):

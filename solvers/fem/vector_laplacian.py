@@ -17,6 +17,9 @@ from packsorb.solvers.fem.domain import Domain
 from packsorb.solvers.fem.unknowns import Unknowns, assemble
 
 _THRESHOLD, _COARSE_THRESHOLD = 0.01, 1e-3
+# At a cut, a rank's factors count this share of the other ranks' diagonal. With none, a small piece
+# of a pore would float; with all, smooth flows across the cut would be held back.
+_HELD = 0.3
 # Linear elements help only if there are this many free vertices for each unknown. In a random bed
 # at the standard resolution nearly every vertex lies on a grain.
 _FEWEST_VERTICES = 0.01
@@ -44,8 +47,12 @@ class VectorLaplacian:
         self.unknowns = unknowns = Unknowns(space, kinds)
         self.matrix = assemble(form(space), unknowns)
         is_linear = space.element.basix_element.degree == 1
-        self.factors = unknowns.factors(self.matrix, _COARSE_THRESHOLD if is_linear else _THRESHOLD)
-        self._sliding = slice(np.count_nonzero(unknowns.kinds == 1), None)
+        threshold = _COARSE_THRESHOLD if is_linear else _THRESHOLD
+        self.factors = unknowns.factors(self.matrix, threshold, _HELD)
+        own = self.matrix.values[self.matrix.starts[unknowns.shared]]
+        self._shares = (own / unknowns.diagonal(self.matrix)[unknowns.shared])[:, None]
+        self._cut = unknowns.count - len(unknowns.shared)
+        self._sliding = slice(np.count_nonzero(unknowns.kinds[: self._cut] == 1), None)
         self._projectors = (directions.mT @ directions)[unknowns.kinds[self._sliding]]
         self._coarse = None
         if not is_linear:
@@ -72,10 +79,18 @@ class VectorLaplacian:
         if self._coarse:
             smooth = self.constrain(self._lift @ self._coarse.relax(self._lift.T @ load))
             add_symmetric(self.matrix, -smooth, load)
-        # The sliding nodes come last, so the others' factors are those of the constrained matrix.
-        self.factors.sweep_down(self.unknowns.add_up(load))
-        self.factors.sweep_up(self.constrain(load))
-        self.constrain(self.unknowns.average(load))
+        factors, add_up = self.factors, self.unknowns.add_up
+        free, cut, end = self._sliding.start, self._cut, len(load)
+        # The free nodes come first, so their factors are those of the constrained matrix.
+        factors.sweep_down(load, 0, free)
+        factors.sweep_down(self.constrain(load), free, cut)
+        # At the cuts, each rank solves for its share of the load (Neumann–Neumann).
+        add_up(load)[cut:] *= self._shares
+        factors.sweep_down(load, cut, end)
+        factors.sweep_up(load, cut, end)
+        load[cut:] *= self._shares
+        factors.sweep_up(add_up(load), free, cut)
+        factors.sweep_up(self.constrain(load), 0, free)
         if self._coarse:
             load += smooth
         return load

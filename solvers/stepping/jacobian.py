@@ -38,9 +38,11 @@ class Jacobian:
         self._parts: dict[str, PETSc.Mat] = {}
         self._factored_alpha, self._wasted, self._expected = math.nan, 0.0, 1
         self._unit = 1.0  # of the factorised matrix
+        # Grains' interiors and other solutes may couple nodes that the transport does not.
+        self._is_wider = system.solutes > 1 or system.exchange is not None
         # A factorisation costs about this many solves.
         is_small = system.storage.size[0] < 1500 or system.is_banded
-        self._patience = 0 if is_small else 12 if system.coarse or system.interior else 25
+        self._patience = 0 if is_small else 12 if system.interior and not system.coarse else 25
 
     def uptake(self, gain: Floats, loading: Floats) -> Floats:
         """S W ``gain`` + B ``loading``."""
@@ -129,12 +131,11 @@ class Jacobian:
         terms = [self._product("sorbed", system.spreading, alpha * slope * system.adsorbent)]
         if system.migration is not None:
             terms.append(self._product("migrated", system.migration, slope))
-        # Grains' interiors and other solutes couple nodes that the transport does not.
-        is_wider = system.solutes > 1 or system.exchange is not None
         if is_new := not isinstance(self._inverse, Inverse):
             self._matrix = system.transport.duplicate()
-            for term in [system.storage, *terms] * is_wider:
+            for term in [system.storage, *terms] * self._is_wider:
                 self._matrix.axpy(1, term)
+            self._is_wider = _entries(self._matrix) > _entries(system.transport)
         matrix = self._matrix
         matrix.zeroEntries()
         if violations is not None:
@@ -192,5 +193,8 @@ class Jacobian:
 
 def _add(total: PETSc.Mat, factor: float, term: PETSc.Mat) -> None:
     """The ``term`` has no entry that ``total`` lacks."""
-    counts = {part.getInfo(PETSc.Mat.InfoType.GLOBAL_SUM)["nz_used"] for part in (total, term)}
-    total.axpy(factor, term, _SAME if len(counts) == 1 else _SUBSET)
+    total.axpy(factor, term, _SAME if _entries(total) == _entries(term) else _SUBSET)
+
+
+def _entries(matrix: PETSc.Mat) -> int:
+    return int(matrix.getInfo(PETSc.Mat.InfoType.GLOBAL_SUM)["nz_used"])

@@ -11,13 +11,13 @@ from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.special import ndtri
 
 from packsorb.base import Floats, InputError, Integers
 from packsorb.base.progress import Progress
 from packsorb.geometry.packings.column import Column
 from packsorb.geometry.packings.packing import Packing
+from packsorb.kernels import pouring
 
 MAX_RANDOM_SPHERES = 100_000
 
@@ -103,7 +103,7 @@ def _settled(column: Column, spread: float, seed: int, count: int) -> Settled:
         across = across[np.sum(across * across, axis=1) < 1]
     along = (np.arange(count) + generator.random(count)) / count * height
     positions = np.vstack([along, across[:count].T * (column.half_width - radii)])
-    bed = _Bed(column, radii, positions, max(height, 2 * radii.max()))
+    bed = _Bed(column, radii, np.ascontiguousarray(positions), max(height, 2 * radii.max()))
     with Progress(f"pouring {count:,} spheres") as progress:
         _compact(bed, generator, progress)
         i, j = bed.neighbours()
@@ -135,33 +135,11 @@ class _Bed:
     height: float
 
     def neighbours(self) -> tuple[Integers, Integers]:
-        reach = 2 * self.radii.max() + _SKIN
-        i, j = KDTree(self.positions.T).query_pairs(reach, output_type="ndarray").T
-        near = _length(self.positions[:, i] - self.positions[:, j])
-        codes = (i * len(self.radii) + j)[near < self.radii[i] + self.radii[j] + _SKIN]
-        first, second = np.divmod(np.sort(codes), len(self.radii))
-        return first, second
+        return pouring.close_pairs(self.positions, self.radii, _SKIN)
 
     def overlaps(self, i: Integers, j: Integers) -> Floats:
         distance = _length(self.positions[:, i] - self.positions[:, j])
         return 1 - distance / (self.radii[i] + self.radii[j])
-
-    def forces(self, i: Integers, j: Integers, pressure: float) -> tuple[Floats, float]:
-        """The force on each sphere, and that which stretches the whole bed."""
-        radii, x, across = self.radii, self.positions[0], self.positions[1:]
-        apart = self.positions.take(i, axis=1) - self.positions.take(j, axis=1)
-        distance = _length(apart)
-        push = apart * (np.maximum(radii[i] + radii[j] - distance, 0) / distance)
-        force = np.array(
-            [np.bincount(i, f, len(x)) - np.bincount(j, f, len(x)) for f in push], float
-        )
-        reach = (_length(across) if self.column.shape == "cylinder" else abs(across)) + 1e-300
-        force[1:] -= across / reach * np.maximum(reach + radii - self.column.half_width, 0)
-        floor, piston = np.maximum(radii - x, 0), np.maximum(x + radii - self.height, 0)
-        ends = floor - piston
-        force[0] += ends
-        virial = np.sum(push[0] * apart[0]) + np.sum(ends * x) + np.sum(piston) * self.height
-        return force, float(virial - pressure * self.column.area * self.height)
 
 
 def _length(vectors: Floats) -> Floats:
@@ -192,36 +170,27 @@ def _compact(bed: _Bed, generator: np.random.Generator, progress: Progress) -> N
 def _relax(
     bed: _Bed, pressure: float, progress: Progress, until: float, loose: np.ndarray | None = None
 ) -> None:
-    """Let the spheres roll downhill in energy, and stop them whenever they start to climb.
+    """Bring the bed to rest, which takes the ``progress`` as far as ``until``.
 
-    The bed's strain is one more coordinate, so that a long bed contracts everywhere at once.
-    If some spheres are ``loose``, they alone move, and under their own weight. This stage
-    takes the ``progress`` as far as ``until``.
+    If some spheres are ``loose``, they alone move, and under their own weight.
     """
-    inertia = math.sqrt(2 * len(bed.radii))  # gives the strain a frequency like a sphere's
+    column, start = bed.column, progress.done
     mobility = 1 / np.maximum(bed.radii, 1)  # large spheres have many contacts
-    velocity = np.zeros(bed.positions.size + 1)
-    step, steering, downhill, drift = 0.2, 0.1, 0, math.inf
-    start = progress.done
-    for taken in range(_STEPS):
-        progress.show(start + (until - start) * taken / _STEPS)
-        if drift > _SKIN / 2:
-            (i, j), moved, stretched = bed.neighbours(), np.zeros_like(bed.positions), 0.0
-        on_spheres, on_bed = bed.forces(i, j, pressure)
-        if loose is not None:
-            on_spheres, on_bed = (on_spheres - [[_WEIGHT], [0], [0]]) * loose, 0.0
-        force = np.append(on_spheres * mobility, on_bed / inertia)
-        if abs(force).max() < 1e-4 * (pressure or _WEIGHT):
-            return
-        if np.sum(force * velocity) < 0:
-            velocity[:], step, steering, downhill = 0, max(step / 2, 0.05), 0.1, 0
-        elif (downhill := downhill + 1) > 5:
-            step, steering = min(1.1 * step, 0.6), 0.99 * steering
-        velocity += step * force
-        velocity += steering * (force * (_length(velocity) / _length(force)) - velocity)
-        move, strain = step * velocity[:-1].reshape(3, -1), step * velocity[-1] / inertia
-        bed.positions[0] *= 1 + strain
-        bed.height *= 1 + strain
-        bed.positions += move
-        moved, stretched = moved + move, stretched + strain
-        drift = _length(moved).max() + abs(stretched) * bed.radii.max()
+    rules = pouring.Rules(
+        column.shape == "cylinder",
+        column.half_width,
+        column.area,
+        pressure,
+        weight=0.0 if loose is None else _WEIGHT,
+        tolerance=1e-4 * (pressure or _WEIGHT),
+        leeway=_SKIN / 2,
+        steps=_STEPS,
+    )
+    bed.height = pouring.relax(
+        bed.positions,
+        bed.height,
+        bed.radii,
+        mobility if loose is None else mobility * loose,
+        rules,
+        lambda done: progress.show(start + (until - start) * done),
+    )

@@ -25,7 +25,7 @@ from packsorb.geometry.meshes.empty_column import (
     graded_slabs,
     mesh_empty_column,
 )
-from packsorb.geometry.meshes.mesh import Mesh
+from packsorb.geometry.meshes.slabs import Slabs
 from packsorb.geometry.packings.column import Column
 from packsorb.homogenization.columns.column_3d import Medium, discretise_medium, solve_darcy
 from packsorb.homogenization.columns.fronts import quadratic_elements
@@ -51,12 +51,11 @@ class HomogenizedModel(SpatialModel):
             cells, copies = cells * copies, 1
         plan_run(case, bed.column, cells, copies, comm, "column")
 
-    def mesh(self, case: Case, bed: Bed, comm: MPI.Intracomm) -> Mesh | None:
+    def mesh(self, case: Case, bed: Bed, comm: MPI.Intracomm) -> Slabs:
         grid = _grid(case, bed, comm)
         with fail_together(comm):
-            if comm.rank == 0:
-                return mesh_empty_column(bed.column, *grid, case.run.symmetry == "auto")
-        return None
+            is_sector = case.run.symmetry == "auto"
+            return Slabs.made_by(lambda _: mesh_empty_column(bed.column, *grid, is_sector), 1, comm)
 
     def build(self, case: Case, bed: Bed, domain: Domain, watch: Stopwatch) -> SpatialProblem:
         column, comm = bed.column, domain.comm

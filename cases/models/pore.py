@@ -21,7 +21,7 @@ from packsorb.cases.setup.sorption import grain_density, uptake_of
 from packsorb.cases.transient.problem import SpatialProblem
 from packsorb.cases.transient.spatial import SpatialModel
 from packsorb.geometry.beds.bed import Bed
-from packsorb.geometry.meshes.mesh import Mesh
+from packsorb.geometry.meshes.slabs import Slabs
 from packsorb.geometry.meshes.solid import Solid
 from packsorb.solvers.equations import stokes, transport
 from packsorb.solvers.equations.grain_diffusion import (
@@ -50,7 +50,7 @@ class PoreModel(SpatialModel):
             _check_solid(case, bed, solid, comm)
         check_memory(case, bed, mesh_options(case, bed), comm)
 
-    def mesh(self, case: Case, bed: Bed, comm: MPI.Intracomm) -> Mesh | None:
+    def mesh(self, case: Case, bed: Bed, comm: MPI.Intracomm) -> Slabs:
         return mesh_pores(bed, mesh_options(case, bed), comm)
 
     def build(self, case: Case, bed: Bed, domain: Domain, watch: Stopwatch) -> SpatialProblem:

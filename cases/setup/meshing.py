@@ -6,14 +6,14 @@ from typing import Any
 
 from mpi4py import MPI
 
-from packsorb.base import Floats, fail_together, log, on_root
+from packsorb.base import Floats, log, on_root
 from packsorb.cases.definition import Case
 from packsorb.cases.setup.bed import column_of, inlet_velocity
 from packsorb.cases.setup.cache import cached, cached_value
 from packsorb.cases.setup.resources import plan_run
-from packsorb.cases.setup.storage import load_keyed, load_mesh, save_keyed, save_mesh
+from packsorb.cases.setup.storage import SLAB_FILES, load_keyed, load_slabs, save_keyed, save_slabs
 from packsorb.geometry.beds.bed import Bed, MeshOptions
-from packsorb.geometry.meshes.mesh import Mesh
+from packsorb.geometry.meshes.slabs import Slabs
 from packsorb.geometry.packings.random_beds import expected_count
 from packsorb.solvers.equations import stokes
 from packsorb.solvers.equations.conduction import conductance
@@ -54,22 +54,19 @@ def check_memory(case: Case, bed: Bed, options: MeshOptions, comm: MPI.Intracomm
         plan_run(case, bed.column, cells, bed.copies(options), comm)
 
 
-def mesh_pores(bed: Bed, options: MeshOptions, comm: MPI.Intracomm) -> Mesh | None:
-    """The mesh, on rank 0. The cache keeps it without its layer, which is quick to add."""
-    with fail_together(comm):
-        if comm.rank != 0:
-            return None
-        if not bed.is_refinable:
-            return bed.mesh(options)
-        mesh = cached(
-            "mesh",
-            (bed.fingerprint, replace(options, layer=False)),
-            lambda: bed.mesh(options),
-            lambda folder, made: save_mesh(folder / "mesh.npz", made),
-            lambda folder: load_mesh(folder / "mesh.npz"),
-            MPI.COMM_SELF,
-        )
-        return bed.with_layer(mesh) if options.layer else mesh
+def mesh_pores(bed: Bed, options: MeshOptions, comm: MPI.Intracomm) -> Slabs:
+    """The cache keeps the mesh without its layer, which is quick to add."""
+    if not bed.is_refinable:
+        return bed.mesh(options, comm)
+    slabs = cached(
+        "mesh",
+        (bed.fingerprint, replace(options, layer=False)),
+        lambda: bed.mesh(options, comm),
+        save_slabs,
+        lambda folder: load_slabs(folder, len([*folder.glob(SLAB_FILES)]), comm),
+        comm,
+    )
+    return bed.with_layer(slabs) if options.layer else slabs
 
 
 def bed_diffusivity_ratio(case: Case, bed: Bed, comm: MPI.Intracomm) -> float:

@@ -3,21 +3,37 @@
 from dataclasses import replace
 from pathlib import Path
 
+from mpi4py import MPI
+
 import numpy as np
 
 from packsorb.base import Floats, Integers, whole_file
 from packsorb.geometry.meshes.mesh import Mesh
+from packsorb.geometry.meshes.slabs import Slabs
+
+SLAB_FILES = "mesh*.npz"
 
 
-def save_mesh(path: Path, mesh: Mesh) -> None:
-    with whole_file(path) as file:
-        np.savez(file, **vars(replace(mesh, cells=mesh.cells.astype(np.int32))))
+def save_slabs(folder: Path, slabs: Slabs) -> None:
+    """Save this rank's slabs, each in a file of its own."""
+    for slab, mesh in slabs.own.items():
+        with whole_file(folder / _slab_file(slab)) as file:
+            np.savez(file, **vars(replace(mesh, cells=mesh.cells.astype(np.int32))))
 
 
-def load_mesh(path: Path) -> Mesh:
-    with np.load(path) as stored:
-        arrays = stored["nodes"], stored["cells"], stored["tags"]
-        return Mesh(*arrays, float(stored["unit"]), int(stored["mirrors"]))
+def load_slabs(folder: Path, count: int, comm: MPI.Intracomm) -> Slabs:
+    """This rank's share of ``count`` slabs, whichever ranks saved them."""
+
+    def load(slab: int) -> Mesh:
+        with np.load(folder / _slab_file(slab)) as stored:
+            arrays = stored["nodes"], stored["cells"], stored["tags"]
+            return Mesh(*arrays, float(stored["unit"]), int(stored["mirrors"]))
+
+    return Slabs.made_by(load, count, comm)
+
+
+def _slab_file(slab: int) -> str:
+    return f"mesh-{slab}.npz" if slab else "mesh.npz"
 
 
 def save_keyed(folder: Path, name: str, rank: int, keys: Integers, values: Floats) -> None:

@@ -7,6 +7,7 @@ newest complete state. That file is replaced last, so a kill at any moment leave
 import json
 import math
 import os
+import re
 import shutil
 import signal
 import threading
@@ -27,11 +28,12 @@ from packsorb.cases.setup import storage
 from packsorb.cases.transient.problem import SpatialProblem
 from packsorb.cases.transient.stored_form import StoredForm
 from packsorb.geometry.beds.bed import Bed
-from packsorb.geometry.meshes.mesh import Mesh
+from packsorb.geometry.meshes.slabs import Slabs
 from packsorb.solvers.stepping.integration import IntegrationState
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # in format 1 the mesh is one slab
 _STEPS = "step-" + "[0-9a-f]" * 8
+_LATER_SLAB = re.compile(r"mesh-\d+\.npz")
 _AFRESH = "start anew with --overwrite in place of --resume"
 _ECHO = 1.0  # seconds within which a launcher may pass the same signal on again
 
@@ -63,6 +65,7 @@ class Checkpoints:
         if not os.path.isdir(self.folder):
             return os.path.lexists(self.folder)
         ours = {"mesh.npz", "case.toml", *(path.name for path in self.folder.glob(_STEPS))}
+        ours |= {name for name in os.listdir(self.folder) if _LATER_SLAB.fullmatch(name)}
         ours |= {"state.json"} if self.is_begun() else set()
         return any(path.name not in ours for path in self.folder.glob("[!.]*"))
 
@@ -72,19 +75,23 @@ class Checkpoints:
             (self.folder / "state.json").unlink(missing_ok=True)
             shutil.rmtree(self.folder, ignore_errors=True)
 
-    def begin(self, case: Case, model: str, bed: Bed, mesh: Mesh) -> None:
-        """Start afresh. For rank 0 alone, as is ``stored_mesh``."""
-        self.remove()
-        self.folder.mkdir(parents=True, exist_ok=True)
-        storage.save_mesh(self.folder / "mesh.npz", mesh)
-        write_text(self.folder / "case.toml", case_to_toml(case))
-        self._write({"format_version": FORMAT_VERSION, "model": model, "bed": bed.fingerprint})
+    def begin(self, case: Case, model: str, bed: Bed, slabs: Slabs) -> None:
+        """Start afresh."""
+        state = {"format_version": FORMAT_VERSION, "model": model, "bed": bed.fingerprint}
+        on_root(slabs.comm, self.remove)
+        with fail_together(slabs.comm):
+            self.folder.mkdir(parents=True, exist_ok=True)
+            storage.save_slabs(self.folder, slabs)
+        with fail_together(slabs.comm):
+            if slabs.comm.rank == 0:
+                write_text(self.folder / "case.toml", case_to_toml(case))
+                self._write(state | {"slabs": slabs.count})
 
-    def stored_mesh(self, case: Case, model: str, bed: Bed) -> Mesh | None:
+    def stored_mesh(self, case: Case, model: str, bed: Bed, comm: MPI.Intracomm) -> Slabs | None:
         """The mesh of the run to go on with, if there is one. Another case's is refused."""
-        if not (self.resume and self.is_begun()):
+        if not on_root(comm, lambda: self.resume and self.is_begun()):
             return None
-        with self._readable():
+        with fail_together(comm), self._readable():
             state = self._read()
             if state["format_version"] > FORMAT_VERSION:
                 raise InputError(f"{self.folder} was written by a newer packsorb.")
@@ -97,7 +104,7 @@ class Checkpoints:
                     f"The run in {self.folder.parent} cannot be resumed, because the case has "
                     f"changed: {', '.join(changes)}. Restore it, or {_AFRESH}."
                 )
-            return storage.load_mesh(self.folder / "mesh.npz")
+            return storage.load_slabs(self.folder, state.get("slabs", 1), comm)
 
     def load(self, problem: SpatialProblem) -> IntegrationState | None:
         comm, form = problem.domain.comm, StoredForm(problem)

@@ -4,13 +4,12 @@ import math
 from abc import abstractmethod
 from contextlib import nullcontext
 from dataclasses import replace
-from typing import cast
 
 from mpi4py import MPI
 
 import numpy as np
 
-from packsorb.base import ComputationError, fail_together, log, on_root
+from packsorb.base import ComputationError, log
 from packsorb.base.progress import Stopwatch
 from packsorb.cases.definition import Case
 from packsorb.cases.setup.check_limits import SMOOTHING_EFFECT
@@ -23,7 +22,7 @@ from packsorb.cases.transient.model import Model, RunContext, Solution
 from packsorb.cases.transient.problem import SpatialProblem
 from packsorb.cases.transient.result import Table
 from packsorb.geometry.beds.bed import Bed
-from packsorb.geometry.meshes.mesh import Mesh
+from packsorb.geometry.meshes.slabs import Slabs
 from packsorb.solvers.fem import probes
 from packsorb.solvers.fem.domain import Domain, distribute
 from packsorb.solvers.stepping.history import History
@@ -50,8 +49,7 @@ class SpatialModel(Model):
         """Refuse, before meshing, a run that cannot fit."""
 
     @abstractmethod
-    def mesh(self, case: Case, bed: Bed, comm: MPI.Intracomm) -> Mesh | None:
-        """On rank 0."""
+    def mesh(self, case: Case, bed: Bed, comm: MPI.Intracomm) -> Slabs: ...
 
     @abstractmethod
     def build(self, case: Case, bed: Bed, domain: Domain, watch: Stopwatch) -> SpatialProblem: ...
@@ -93,16 +91,13 @@ class SpatialModel(Model):
     def _domain(
         self, case: Case, bed: Bed, comm: MPI.Intracomm, checkpoints: Checkpoints | None
     ) -> Domain:
-        mesh = None
-        with fail_together(comm):
-            if checkpoints and comm.rank == 0:
-                mesh = checkpoints.stored_mesh(case, self.name, bed)
-        if not comm.bcast(mesh is not None):
+        slabs = checkpoints.stored_mesh(case, self.name, bed, comm) if checkpoints else None
+        if slabs is None:
             self.check_memory(case, bed, comm)
-            mesh = self.mesh(case, bed, comm)
+            slabs = self.mesh(case, bed, comm)
             if checkpoints:
-                on_root(comm, lambda: checkpoints.begin(case, self.name, bed, cast(Mesh, mesh)))
-        return distribute(mesh, comm)
+                checkpoints.begin(case, self.name, bed, slabs)
+        return distribute(slabs, comm)
 
 
 def _integrate(

@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
+from mpi4py import MPI
+
 import numpy as np
 
 from packsorb.base import Floats
-from packsorb.geometry.meshes.mesh import Mesh
+from packsorb.geometry.meshes.slabs import Slabs
 from packsorb.geometry.meshes.solid import Solid
 from packsorb.geometry.packings.column import Column
 
@@ -88,15 +90,15 @@ class Bed:
         """None if the mesh is there already."""
         return None
 
-    def mesh(self, options: MeshOptions) -> Mesh:
-        """The mesh of the pores, still without a layer. For rank 0 alone."""
+    def mesh(self, options: MeshOptions, comm: MPI.Intracomm) -> Slabs:
+        """The mesh of the pores, still without a layer."""
         raise NotImplementedError
 
     def solid(self) -> Solid | None:
         """The grains' own cells, which only rank 0 holds. Spheres need none."""
         return None
 
-    def with_layer(self, mesh: Mesh) -> Mesh:
+    def with_layer(self, slabs: Slabs) -> Slabs:
         raise NotImplementedError
 
     def volume_per_area(self) -> Floats:

@@ -3,13 +3,15 @@
 import math
 from dataclasses import dataclass, replace
 
+from mpi4py import MPI
+
 import numpy as np
 
 from packsorb.base import Floats, InputError
 from packsorb.base.hashing import digest
 from packsorb.geometry.beds.bed import Bed, MeshOptions
 from packsorb.geometry.formats.mesh_files import MeshedBed
-from packsorb.geometry.meshes.mesh import Mesh
+from packsorb.geometry.meshes.slabs import Slabs
 from packsorb.geometry.meshes.solid import Solid
 from packsorb.geometry.packings.column import Column
 
@@ -48,8 +50,8 @@ class MeshBed(Bed):
     def grain_volumes(self) -> Floats:
         return self.found.grain_volumes
 
-    def mesh(self, options: MeshOptions) -> Mesh:
-        return self.found.mesh
+    def mesh(self, options: MeshOptions, comm: MPI.Intracomm) -> Slabs:
+        return Slabs.of(self.found.mesh, comm)
 
     def solid(self) -> Solid:
         if isinstance(self.found.solid, str):

@@ -3,15 +3,17 @@
 from dataclasses import dataclass
 from typing import Any
 
+from mpi4py import MPI
+
 import numpy as np
 
 from packsorb.base import Floats, log
 from packsorb.base.hashing import digest
 from packsorb.geometry.beds.bed import Bed, MeshOptions, Plug
-from packsorb.geometry.meshes.layers import add_layer
-from packsorb.geometry.meshes.mesh import Mesh
+from packsorb.geometry.meshes.layers import add_layers
 from packsorb.geometry.meshes.mesh_size import estimate_cells
-from packsorb.geometry.meshes.meshing import mesh_packing
+from packsorb.geometry.meshes.meshing import mesh_in_slabs
+from packsorb.geometry.meshes.slabs import Slabs
 from packsorb.geometry.meshes.tetrahedra import Sizes
 from packsorb.geometry.packings.packing import Packing
 from packsorb.geometry.packings.porosity import bed_extent, bed_porosity, radial_porosity
@@ -73,13 +75,13 @@ class SphereBed(Bed):
         sizes = self.sizes.refined(options.refinement)
         return estimate_cells(self.packing, sizes, options.use_symmetry, options.layer)
 
-    def mesh(self, options: MeshOptions) -> Mesh:
+    def mesh(self, options: MeshOptions, comm: MPI.Intracomm) -> Slabs:
         log.info("Meshing %s spheres", f"{self.particles:,}")
         sizes = self.sizes.refined(options.refinement)
-        return mesh_packing(self.packing, sizes, options.degree, options.use_symmetry)
+        return mesh_in_slabs(self.packing, sizes, options.degree, options.use_symmetry, comm)
 
-    def with_layer(self, mesh: Mesh) -> Mesh:
-        return add_layer(mesh, self.packing)
+    def with_layer(self, slabs: Slabs) -> Slabs:
+        return add_layers(slabs, self.packing)
 
     def volume_per_area(self) -> Floats:
         return self.packing.volume_per_area

@@ -9,6 +9,7 @@ import numpy as np
 from packsorb.base import Floats, Integers
 from packsorb.geometry.meshes.mesh import FACE_CORNERS, Boundary, Mesh, number_rows, shape_element
 from packsorb.geometry.meshes.untangling import untangle
+from packsorb.kernels.curved import interpolate
 
 #: Takes points (n, k, 3) on n faces and those faces' tags to the points of the true surfaces.
 type Projection = Callable[[Floats, Integers], Floats]
@@ -20,10 +21,12 @@ def curve_mesh(straight: Mesh, degree: int, project: Projection) -> Mesh:
     Every cell of the result is proven valid, and flat tagged faces stay in their planes.
     """
     mesh = raise_degree(straight, degree)
-    if degree == 1:
-        return mesh
-    shift = _blend(mesh, _surface_shift(mesh, project))
-    return untangle(mesh, replace(mesh, nodes=mesh.nodes + shift))
+    return mesh if degree == 1 else untangle(mesh, bend_onto_surfaces(mesh, project))
+
+
+def bend_onto_surfaces(mesh: Mesh, project: Projection) -> Mesh:
+    """Curve a mesh that has its degree already. Some cells may turn inside out."""
+    return replace(mesh, nodes=mesh.nodes + _blend(mesh, _surface_shift(mesh, project)))
 
 
 def raise_degree(straight: Mesh, degree: int) -> Mesh:
@@ -43,7 +46,7 @@ def raise_degree(straight: Mesh, degree: int) -> Mesh:
         cells[:, local] = count + numbers.reshape(len(vertices), -1, 1) * each + np.arange(each)
         count += len(entities) * each
     nodes = np.empty((count, 3))
-    nodes[cells] = barycentric_nodes(degree) @ straight.nodes[vertices]
+    interpolate(cells, barycentric_nodes(degree), straight.nodes, nodes)
     tags = np.take_along_axis(straight.tags, order, axis=1)
     return replace(straight, nodes=nodes, cells=cells, tags=tags)
 
@@ -56,29 +59,34 @@ def _surface_shift(mesh: Mesh, project: Projection) -> Floats:
     element = shape_element(mesh.degree)
     shift = np.zeros_like(mesh.nodes)
     cell, face = np.nonzero(mesh.tags != Boundary.NONE)
-    on_faces = mesh.face_nodes(cell, face)
-    for nodes in (on_faces[:, 3 : 3 * mesh.degree], on_faces[:, 3 * mesh.degree :]):  # edges first
-        points = (mesh.nodes + _blend(mesh, shift))[nodes]
-        moves = project(points, mesh.tags[cell, face]) - points
+    on_faces, tags = mesh.face_nodes(cell, face), mesh.tags[cell, face]
+    rim = replace(mesh, cells=mesh.cells[cell])
+
+    def move(nodes: Integers, places: Floats) -> None:
+        points = places.take(nodes, axis=0)
+        moves = project(points, tags) - points
         moved = np.any(moves, axis=2)  # an edge between a flat and a curved face must curve
         shift[nodes[moved]] = moves[moved]
+
+    move(on_faces[:, 3 : 3 * mesh.degree], mesh.nodes)
     if mesh.degree > 2:
+        move(on_faces[:, 3 * mesh.degree :], mesh.nodes + _blend(rim, shift))
         # Through nodes on a sphere, a face lies outside it on average. Centring the face on the
         # surface makes the error in the grain's volume and area fall two orders faster.
         flat, weights = map(np.asarray, basix.make_quadrature(basix.CellType.triangle, 6))
-        curved = mesh.nodes + _blend(mesh, shift)
+        curved = mesh.nodes + _blend(rim, shift)
         for number, (first, *others) in enumerate(FACE_CORNERS):
             basis = np.asarray(element.tabulate(0, first + flat @ (others - first)))[0, :, :, 0]
-            cells, inner = cell[face == number], element.entity_dofs[2][number]
-            points = basis @ curved[mesh.cells[cells]]
-            miss = weights @ (project(points, mesh.tags[cells, number]) - points)
-            shift[mesh.cells[cells][:, inner]] += miss[:, None] / (weights @ basis[:, inner]).sum()
+            basis, inner = basis[:, element.entity_closure_dofs[2][number]], 3 * mesh.degree
+            nodes = on_faces[face == number]
+            points = np.moveaxis(np.tensordot(basis, curved.take(nodes.T, axis=0), 1), 0, 1)
+            miss = weights @ (project(points, tags[face == number]) - points)
+            shift[nodes[:, inner:]] += miss[:, None] / (weights @ basis[:, inner:]).sum()
     return shift
 
 
 def _blend(mesh: Mesh, shift: Floats) -> Floats:
     """Carry the edges' shifts smoothly into the faces and cells around them."""
-    cells = mesh.cells[np.any(shift, axis=1)[mesh.cells].any(axis=1)]
     element = shape_element(mesh.degree)
     weights = barycentric_nodes(mesh.degree)
     blend = np.eye(element.dim)
@@ -89,8 +97,8 @@ def _blend(mesh: Mesh, shift: Floats) -> Floats:
         along = np.vander(weights[:, b] - weights[:, a], len(local))
         bubbles = (weights[:, a] * weights[:, b])[:, None] * along
         blend[inner, local] = bubbles[inner] @ np.linalg.inv(bubbles[local])
-    blended = np.zeros_like(shift)
-    blended[cells] = blend @ shift[cells]
+    blended = shift.copy()
+    interpolate(mesh.cells, blend[inner], shift, blended)
     return blended
 
 

@@ -6,12 +6,15 @@ tetrahedra each. They follow the curved faces exactly, so the fluid's volume doe
 
 from dataclasses import dataclass, replace
 
+from mpi4py import MPI
+
 import numpy as np
 
 from packsorb.base import ComputationError, Floats, Integers
 from packsorb.geometry.meshes.curving import barycentric_nodes, raise_degree
-from packsorb.geometry.meshes.mesh import FACE_VERTICES, Boundary, Mesh, outer_faces
+from packsorb.geometry.meshes.mesh import FACE_VERTICES, Boundary, Mesh, number_rows, outer_faces
 from packsorb.geometry.meshes.quality import jacobian_bounds
+from packsorb.geometry.meshes.slabs import Letters, Slabs
 from packsorb.geometry.meshes.slicing import basis_values
 from packsorb.geometry.packings.packing import Packing
 
@@ -43,12 +46,18 @@ class _Surface:
 
 def add_layer(mesh: Mesh, packing: Packing) -> Mesh:
     """The ``mesh`` of ``packing``, with a prism on each face of the grains and of the wall."""
-    solid = _surface(mesh, _is_solid(mesh.tags))
-    normals = _normals(mesh, solid, packing.in_units_of(mesh.unit))
-    layered = _fill(mesh, solid, _make_room(mesh, _full_lift(mesh, solid, normals)))
-    if jacobian_bounds(layered, np.arange(len(mesh.cells), len(layered.cells))).min() <= 0:
-        raise ComputationError(_NO_ROOM)
-    return layered
+    return add_layers(Slabs.of(mesh, MPI.COMM_SELF), packing).whole()
+
+
+def add_layers(slabs: Slabs, packing: Packing) -> Slabs:
+    """``add_layer`` for each slab. Neighbours agree on the lift of the vertices that they share."""
+    shared = slabs.shared_vertices()
+    solids = slabs.each(lambda _, mesh: _surface(mesh, _is_solid(mesh.tags)))
+    sums = slabs.each(lambda slab, mesh: _corner_sums(mesh, solids[slab], packing))
+    slabs.add_shared(sums, shared)
+    lifts = slabs.each(lambda slab, _: _full_lift(sums.pop(slab)))
+    _make_room(slabs, lifts, shared)
+    return replace(slabs, own=slabs.each(lambda k, mesh: _fill(mesh, solids[k], lifts.pop(k))))
 
 
 def _is_solid(tags: Integers) -> np.ndarray:
@@ -80,14 +89,19 @@ def _normals(mesh: Mesh, solid: _Surface, packing: Packing) -> Floats:
     return np.stack([offsets, slopes], axis=2)
 
 
-def _full_lift(mesh: Mesh, solid: _Surface, normals: Floats) -> Floats:
-    """For each node, the normal times the depth of the layer: zero except on the solid."""
-    corners, vertices = mesh.nodes[solid.triangles], solid.triangles.ravel()
-    edges = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).mean(axis=1)
-    lengths = np.bincount(vertices, edges.repeat(3))[vertices] / np.bincount(vertices)[vertices]
-    lift = np.zeros((len(mesh.nodes), 2, 3))
-    lift[vertices] = _DEPTH * lengths[:, None, None] * normals.reshape(-1, 2, 3)
-    return lift
+def _corner_sums(mesh: Mesh, solid: _Surface, packing: Packing) -> Floats:
+    """For each node up to the last vertex, over the faces at it: their count, edge and normals."""
+    corners = mesh.nodes[solid.triangles]
+    edges = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).mean(axis=1).repeat(3)
+    normals = _normals(mesh, solid, packing.in_units_of(mesh.unit)).reshape(-1, 6)
+    vertices, count = solid.triangles.ravel(), mesh.cells[:, :4].max() + 1
+    return np.column_stack([np.bincount(vertices, w, count) for w in (None, edges, *normals.T)])
+
+
+def _full_lift(sums: Floats) -> Floats:
+    """For each vertex, the normal times the depth of the layer: zero except on the solid."""
+    means = sums[:, 1:] / np.maximum(sums[:, :1], 1)
+    return (_DEPTH * means[:, :1] * means[:, 1:]).reshape(-1, 2, 3)
 
 
 def _raised(nodes: Floats, lift: Floats, degree: int) -> Floats:
@@ -96,21 +110,25 @@ def _raised(nodes: Floats, lift: Floats, degree: int) -> Floats:
     return nodes + weights @ lift[:, :, 0] + weights @ lift[:, :, 1] * nodes
 
 
-def _make_room(mesh: Mesh, lift: Floats) -> Floats:
-    """Lower the ``lift`` of the vertices of any cell that it would crush."""
-    cells = mesh.cells[lift.any(axis=(1, 2))[mesh.cells[:, :4]].any(axis=1)]
-    vertices = cells[:, :4]
-    before = _jacobians(mesh.nodes[cells])
-    active = np.arange(len(cells))
+def _make_room(slabs: Slabs, lifts: dict[int, Floats], shared: Letters[Integers]) -> None:
+    """Lower the ``lifts`` of the vertices of any cell that they would crush."""
+    before = slabs.each(lambda _, mesh: _jacobians(mesh.nodes[mesh.cells]))
+    changed = {slab: lift.any(axis=(1, 2)) for slab, lift in lifts.items()}
+
+    def crushed(slab: int, mesh: Mesh) -> np.ndarray:
+        active = np.flatnonzero(changed[slab][mesh.cells[:, :4]].any(axis=1))
+        cells, lowered = mesh.cells[active], np.zeros_like(changed[slab])
+        after = _jacobians(_raised(mesh.nodes[cells], lifts[slab][cells[:, :4]], mesh.degree))
+        lowered[cells[~np.all(after / before[slab][active] > _KEPT, axis=1), :4]] = True
+        return lowered
+
     for _ in range(_PASSES):
-        after = _jacobians(_raised(mesh.nodes[cells[active]], lift[vertices[active]], mesh.degree))
-        crushed = active[~np.all(after / before[active] > _KEPT, axis=1)]
-        if len(crushed) == 0:
-            return lift
-        lowered = np.zeros(len(lift), dtype=bool)
-        lowered[vertices[crushed]] = True
-        lift = np.where(lowered[:, None, None], _RETREAT * lift, lift)
-        active = np.flatnonzero(lowered[vertices].any(axis=1))
+        changed = slabs.each(crushed)
+        if not slabs.comm.allreduce(any(map(np.any, changed.values())), MPI.LOR):
+            return
+        slabs.add_shared(changed, shared)
+        for slab, lowered in changed.items():
+            lifts[slab][lowered] *= _RETREAT
     raise ComputationError(_NO_ROOM)
 
 
@@ -139,19 +157,25 @@ def _fill(mesh: Mesh, solid: _Surface, lift: Floats) -> Mesh:
     order = np.argsort(vertices, axis=1)  # as in the cells of raise_degree
     places, lifted = (np.take_along_axis(values, order, axis=1) for values in (places, lifted))
     weights = barycentric_nodes(mesh.degree)
-    kinds, kind_of = np.unique(places, axis=0, return_inverse=True)
-    for number, kind in enumerate(kinds):
-        chosen = kind_of == number
+    kind_of, counts = number_rows(places)
+    for number in range(len(counts)):
+        chosen = np.flatnonzero(kind_of == number)
+        kind = places[chosen[0]]
         basis = basis_values(mesh.degree, (weights @ np.eye(4)[kind])[:, 1:])
         cells = parents[chosen]
         own_lift = lifted[chosen, :, None, None] * lift[cells[:, kind]]
         nodes = _raised(basis @ mesh.nodes[cells], own_lift, mesh.degree)
         layered.nodes[layered.cells[chosen]] = nodes
+    if jacobian_bounds(layered, np.arange(old, len(layered.cells))).min(initial=1) <= 0:
+        raise ComputationError(_NO_ROOM)
     return layered
 
 
 def _tags(mesh: Mesh, solid: _Surface, vertices: Integers) -> Integers:
-    """The prisms' bases take over the solid's tags, and their open sides those of the planes."""
+    """The prisms' bases take over the solid's tags, and their open sides those of the planes.
+
+    Any other open side lies on a seam.
+    """
     tags = np.zeros(vertices.shape, dtype=np.int32)
     tags[: len(mesh.cells)] = np.where(_is_solid(mesh.tags), Boundary.NONE, mesh.tags)
     tags[len(mesh.cells) :: CELLS_A_FACE, _BASE] = solid.tags
@@ -159,6 +183,7 @@ def _tags(mesh: Mesh, solid: _Surface, vertices: Integers) -> Integers:
     is_side = tags[cell, face] == Boundary.NONE
     cell, face = cell[is_side], face[is_side]
     originals = vertices[cell[:, None], FACE_VERTICES[face]] % len(mesh.nodes)
+    tags[cell, face] = Boundary.SEAM
     for tag in _PLANES:
         in_plane = np.isin(originals, _surface(mesh, mesh.tags == tag).triangles).all(axis=1)
         tags[cell[in_plane], face[in_plane]] = tag

@@ -70,10 +70,12 @@ class Mesh:
         """The coordinates (n, 3, 3) of the vertices of the given faces of the given cells."""
         return self.nodes[self.cells[cells[:, None], FACE_VERTICES[faces]]]
 
-    def select(self, cells: Integers) -> "Mesh":
+    def select(self, cells: Integers | slice) -> "Mesh":
         """The mesh of some cells, without the nodes that they do not use."""
-        used, renumbered = np.unique(self.cells[cells], return_inverse=True)
-        return replace(self, nodes=self.nodes[used], cells=renumbered, tags=self.tags[cells])
+        chosen, is_used = self.cells[cells], np.zeros(len(self.nodes), dtype=bool)
+        is_used[chosen] = True
+        renumbered = (np.cumsum(is_used) - 1)[chosen]
+        return replace(self, nodes=self.nodes[is_used], cells=renumbered, tags=self.tags[cells])
 
 
 def sector_images(mirrors: int) -> list[Floats]:
@@ -85,9 +87,12 @@ def sector_images(mirrors: int) -> list[Floats]:
     return images or [np.eye(3)]
 
 
-def number_rows(rows: Integers) -> tuple[Integers, Integers]:
+def number_rows(rows: np.ndarray) -> tuple[Integers, Integers]:
     """Give equal rows equal numbers 0, 1, …; return them, and how often each number occurs."""
-    order = np.lexsort(rows.T)
+    is_whole = rows.dtype.kind == "i" and rows.min(initial=0) >= 0
+    if is_whole and (base := int(rows.max(initial=0)) + 1) ** rows.shape[1] < 2**63:
+        rows = (rows @ base ** np.arange(rows.shape[1]))[:, None]  # one key sorts far faster
+    order = np.argsort(rows[:, 0]) if rows.shape[1] == 1 else np.lexsort(rows.T)
     is_new = np.ones(len(rows), dtype=bool)
     is_new[1:] = np.any(np.diff(rows[order], axis=0), axis=1)
     numbers = np.empty(len(rows), dtype=np.int64)
@@ -95,8 +100,15 @@ def number_rows(rows: Integers) -> tuple[Integers, Integers]:
     return numbers, np.bincount(numbers)
 
 
+def face_neighbours(cells: Integers) -> Integers:
+    """For each face of each cell, the cell beyond it, or −1."""
+    numbers, counts = number_rows(np.sort(cells[:, FACE_VERTICES].reshape(-1, 3), axis=1))
+    own = np.arange(len(numbers)) // 4
+    both = np.bincount(numbers, own).astype(np.int64)
+    return np.where(counts[numbers] == 1, -1, both[numbers] - own).reshape(-1, 4)
+
+
 def outer_faces(cells: Integers) -> tuple[Integers, Integers]:
     """The (cell, face) pairs of the faces that belong to one cell only."""
-    numbers, counts = number_rows(np.sort(cells[:, FACE_VERTICES].reshape(-1, 3), axis=1))
-    cell, face = np.divmod(np.flatnonzero(counts[numbers] == 1), 4)
+    cell, face = np.nonzero(face_neighbours(cells) < 0)
     return cell, face

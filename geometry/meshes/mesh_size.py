@@ -5,7 +5,6 @@ import math
 import numpy as np
 from scipy.spatial import KDTree
 
-from packsorb.base import Floats
 from packsorb.geometry.meshes.layers import CELLS_A_FACE
 from packsorb.geometry.meshes.tetrahedra import Sizes, size_law
 from packsorb.geometry.packings.packing import Packing
@@ -42,11 +41,7 @@ def _free_mesh(packing: Packing, sizes: Sizes) -> tuple[float, float]:
     1/h³ inside.
     """
     column, centres, radii = packing.column, packing.centres, packing.radii
-    law, generator = size_law(packing, sizes), np.random.default_rng(0)
-
-    def size(points: Floats) -> Floats:
-        return np.array([law(2, 0, x, y, z, 0) for x, y, z in points.tolist()])
-
+    size, generator = size_law(packing, sizes), np.random.default_rng(0)
     grain = generator.integers(packing.particles, size=_SAMPLES)
     outward = generator.normal(size=(_SAMPLES, 3))
     outward *= (radii[grain] / np.linalg.norm(outward, axis=1))[:, None]

@@ -5,13 +5,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+from mpi4py import MPI
+
 import numpy as np
 from scipy.spatial import KDTree
 
-from packsorb.base import ComputationError, Floats, Integers
+from packsorb.base import ComputationError, Floats, Integers, fail_together
 from packsorb.geometry.meshes.curving import curve_mesh
+from packsorb.geometry.meshes.irregular import mesh_irregular, slab_planes
 from packsorb.geometry.meshes.mesh import Boundary, Mesh
-from packsorb.geometry.meshes.tetrahedra import Sizes, mesh_fluid
+from packsorb.geometry.meshes.slabs import Slabs
+from packsorb.geometry.meshes.surfaces import project
+from packsorb.geometry.meshes.tetrahedra import Sizes, mesh_sector
 from packsorb.geometry.meshes.tiling import piece_cuts, tile
 from packsorb.geometry.packings.packing import Packing, Pattern
 
@@ -19,31 +24,41 @@ _ON_SURFACE = 1e-6
 
 
 def mesh_packing(packing: Packing, sizes: Sizes, degree: int, use_symmetry: bool) -> Mesh:
+    """The whole of ``mesh_in_slabs``, in this process alone."""
+    return mesh_in_slabs(packing, sizes, degree, use_symmetry, MPI.COMM_SELF).whole()
+
+
+def mesh_in_slabs(
+    packing: Packing, sizes: Sizes, degree: int, use_symmetry: bool, comm: MPI.Intracomm
+) -> Slabs:
     """Mesh the fluid in units of the mean grain radius; one sector of it, if allowed and true."""
     unit = packing.particle_diameter / 2
     packing = packing.in_units_of(unit)
-    pattern = packing.pattern
-    if pattern is None:
+    if (pattern := packing.pattern) is None:
         sizes = sizes.for_irregular_beds()
-        mesh = _mesh_curved(packing, sizes, degree, [0, packing.column.length], mirrors=0)
+        slabs = mesh_irregular(packing, sizes, degree, slab_planes(packing), comm)
     else:
-        row = _shortest_row(packing, pattern)
-        pieces = _mesh_curved(row, sizes, degree, piece_cuts(pattern), pattern.mirrors)
-        # Any outer face of a piece may meet an image of itself, so all are tagged anew.
-        seams = np.where(pieces.tags == Boundary.NONE, Boundary.NONE, Boundary.SEAM)
-        pieces = replace(pieces, tags=seams.astype(np.int32))
-        mesh = tile(pieces, pattern, packing.column.half_width, whole=not use_symmetry)
-        mesh = _tag_surfaces(replace(mesh, mirrors=pattern.mirrors * use_symmetry), packing)
+        with fail_together(comm):
+            slabs = Slabs.made_by(
+                lambda _: _mesh_regular(packing, pattern, sizes, degree, use_symmetry), 1, comm
+            )
+    return replace(slabs, own={slab: replace(mesh, unit=unit) for slab, mesh in slabs.own.items()})
+
+
+def _mesh_regular(
+    packing: Packing, pattern: Pattern, sizes: Sizes, degree: int, use_symmetry: bool
+) -> Mesh:
+    row, cuts = _shortest_row(packing, pattern), piece_cuts(pattern)
+    straight = _tag_surfaces(mesh_sector(row, sizes, cuts, pattern.mirrors), row, cuts)
+    pieces = curve_mesh(straight, degree, partial(project, row))
+    # Any outer face of a piece may meet an image of itself, so all are tagged anew.
+    seams = np.where(pieces.tags == Boundary.NONE, Boundary.NONE, Boundary.SEAM)
+    pieces = replace(pieces, tags=seams.astype(np.int32))
+    mesh = tile(pieces, pattern, packing.column.half_width, whole=not use_symmetry)
+    mesh = _tag_surfaces(replace(mesh, mirrors=pattern.mirrors * use_symmetry), packing)
     if np.any(mesh.tags == Boundary.SEAM):
         raise ComputationError("the mesh has outer faces that lie on no surface of the column")
-    return replace(mesh, unit=unit)
-
-
-def _mesh_curved(
-    packing: Packing, sizes: Sizes, degree: int, cuts: list[float], mirrors: int
-) -> Mesh:
-    straight = _tag_surfaces(mesh_fluid(packing, sizes, cuts, mirrors), packing, cuts)
-    return curve_mesh(straight, degree, partial(_project, packing))
+    return mesh
 
 
 def _shortest_row(packing: Packing, pattern: Pattern) -> Packing:
@@ -82,17 +97,3 @@ def _tag_surfaces(mesh: Mesh, packing: Packing, cuts: Sequence[float] = ()) -> M
     tags = mesh.tags.copy()
     tags[cell, face] = found
     return replace(mesh, tags=tags)
-
-
-def _project(packing: Packing, points: Floats, tags: Integers) -> Floats:
-    points = points.copy()
-    on_grain = tags >= Boundary.GRAIN
-    grain = tags[on_grain] - Boundary.GRAIN
-    centres, radii = packing.centres[grain, None], packing.radii[grain, None, None]
-    outward = points[on_grain] - centres
-    points[on_grain] = centres + radii * outward / np.linalg.norm(outward, axis=2, keepdims=True)
-    if packing.column.shape == "cylinder":
-        across = points[tags == Boundary.WALL, :, 1:]
-        across *= packing.column.half_width / np.linalg.norm(across, axis=2, keepdims=True)
-        points[tags == Boundary.WALL, :, 1:] = across
-    return points

@@ -1,75 +1,69 @@
 """The validity and the volume of curved cells, from their Jacobian determinants."""
 
-import itertools
-import math
-from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 
 import basix
 import numpy as np
 
 from packsorb.base import Floats, Integers
 from packsorb.geometry.meshes.mesh import Mesh, shape_element
+from packsorb.kernels.curved import Jacobians, bernstein_basis, bernstein_powers
 
 _CHUNK = 2000  # cells at a time: their Jacobians then stay in the processor's cache
 
 
-def jacobian_bounds(mesh: Mesh, cells: Integers | None = None) -> Floats:
+def jacobian_bounds(mesh: Mesh, cells: Integers | None = None, enough: float = 0.2) -> Floats:
     """For each cell, a lower bound on det J anywhere in it, over the straight cell's det J.
 
     det J is a polynomial, and no smaller than its least Bernstein coefficient. A positive bound
-    therefore proves that the cell is valid, which sampling cannot.
+    therefore proves that the cell is valid, which sampling cannot. A bound below ``enough`` is
+    tightened on the cell's eight children.
     """
-    points, to_bernstein, to_children = bernstein_tables(max(3 * (mesh.degree - 1), 1))
-    bounds = [np.empty(0)]
-    for ratio, _ in _determinants(mesh, points, cells):
-        bound = (ratio @ to_bernstein).min(axis=1)
-        loose = bound < 0.2
-        bound[loose] = (ratio[loose] @ to_children).min(axis=1)
-        bounds.append(bound)
-    return np.concatenate(bounds)
+    chosen = np.arange(len(mesh.cells)) if cells is None else cells
+    nodes = np.ascontiguousarray(mesh.nodes, dtype=float)
+    connectivity = np.ascontiguousarray(mesh.cells, dtype=np.int64)
+    bounds = np.empty(len(chosen))
+    for start in range(0, len(chosen), _CHUNK):
+        chunk = slice(start, start + _CHUNK)
+        least, loose = jacobians(mesh.degree).least(nodes, connectivity, chosen[chunk], enough)
+        least[(least < enough) & (least > -np.inf)] = (loose @ _to_children(mesh.degree)).min(
+            axis=1
+        )
+        bounds[chunk] = least
+    return bounds
+
+
+@cache
+def jacobians(degree: int) -> Jacobians:
+    return Jacobians(degree, partial(_gradients, degree))
 
 
 def cell_volumes(mesh: Mesh) -> Floats:
     """The exact volume of each curved cell, in the mesh's units."""
     points, weights = basix.make_quadrature(basix.CellType.tetrahedron, 3 * (mesh.degree - 1))
-    chunks = _determinants(mesh, np.asarray(points), None)
-    return np.concatenate([ratio @ weights * abs(straight) for ratio, straight in chunks])
-
-
-def _determinants(
-    mesh: Mesh, points: Floats, cells: Integers | None
-) -> Iterator[tuple[Floats, Floats]]:
-    """In chunks: det J at reference points over the straight cell's, and the straight cell's."""
-    gradients = np.asarray(shape_element(mesh.degree).tabulate(1, points))[1:, :, :, 0]
-    connectivity = mesh.cells if cells is None else mesh.cells[cells]
-    for start in range(0, len(connectivity), _CHUNK):
-        nodes = mesh.nodes[connectivity[start : start + _CHUNK]]
-        straight = np.linalg.det(nodes[:, 1:4] - nodes[:, :1])
+    gradients, volumes = _gradients(mesh.degree, np.asarray(points)), []
+    for start in range(0, len(mesh.cells), _CHUNK):
+        nodes = mesh.nodes[mesh.cells[start : start + _CHUNK]]
+        sign = np.sign(np.linalg.det(nodes[:, 1:4] - nodes[:, :1]))
         components = np.ascontiguousarray(nodes.transpose(2, 0, 1))
         a, b, c = (components @ gradient.T for gradient in gradients)
         curved = sum(a[i] * (b[i - 2] * c[i - 1] - b[i - 1] * c[i - 2]) for i in range(3))
-        yield curved / straight[:, None], straight
+        volumes.append(curved @ np.asarray(weights) * sign)
+    return np.concatenate(volumes)
+
+
+def _gradients(degree: int, points: Floats) -> Floats:
+    table = shape_element(degree).tabulate(1, np.ascontiguousarray(points))
+    return np.asarray(table)[1:, :, :, 0]
 
 
 @cache
-def bernstein_tables(degree: int) -> tuple[Floats, Floats, Floats]:
-    """Lattice points, and the matrices from values there to Bernstein coefficients.
-
-    The first matrix is for the cell; the second, for its eight children, gives a tighter bound.
-    """
-    powers = np.array(
-        [p for p in itertools.product(range(degree + 1), repeat=4) if sum(p) == degree]
-    )
-    factors = math.factorial(degree) / np.array([math.prod(map(math.factorial, p)) for p in powers])
-
-    def basis(barycentric: Floats) -> Floats:
-        return factors * np.prod(barycentric[:, None, :] ** powers, axis=2)
-
-    lattice = powers / degree
-    inverse = np.linalg.inv(basis(lattice))
-    children = [inverse @ basis(lattice @ child) @ inverse for child in child_cells()]
-    return np.ascontiguousarray(lattice[:, 1:]), inverse.T, np.concatenate(children).T
+def _to_children(degree: int) -> Floats:
+    """The matrix from the Bernstein coefficients of det J in a cell to those in its children."""
+    order = 3 * (degree - 1)
+    lattice = bernstein_powers(order) / max(order, 1)
+    inverse = np.linalg.inv(bernstein_basis(order, lattice))
+    return np.vstack([inverse @ bernstein_basis(order, lattice @ c) for c in child_cells()]).T
 
 
 def child_cells() -> Floats:

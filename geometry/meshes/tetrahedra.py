@@ -1,22 +1,23 @@
 """Straight tetrahedra from Gmsh, fine where the gaps are narrow."""
 
+import ctypes
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 
 import gmsh
 import numpy as np
-from scipy.spatial import KDTree
 
 from packsorb.base import ComputationError, Floats, InputError, Integers
-from packsorb.geometry.meshes.mesh import FACE_VERTICES, Boundary, Mesh, outer_faces
-from packsorb.geometry.meshes.sphere_surfaces import triangulate_sphere
+from packsorb.geometry.meshes.mesh import FACE_VERTICES, Boundary, Mesh, number_rows, outer_faces
+from packsorb.geometry.meshes.surfaces import Surface, merge_points
 from packsorb.geometry.packings.column import Column
 from packsorb.geometry.packings.packing import Packing
+from packsorb.kernels.spheres import Constants, SizeLaw
 
-type SizeLaw = Callable[[int, int, float, float, float, float], float]
+# Points that lie exactly on one sphere take Gmsh's exact arithmetic, which is ten times as slow.
+_JITTER = 1e-10
 
 
 @dataclass(frozen=True)
@@ -58,39 +59,23 @@ def gmsh_model() -> Iterator[None]:
         gmsh.finalize()
 
 
-def mesh_fluid(packing: Packing, sizes: Sizes, cuts: Sequence[float], mirrors: int = 0) -> Mesh:
-    """Mesh the fluid from the first of the planes x = ``cuts`` to the last, with faces on all.
+def size_law(packing: Packing, sizes: Sizes) -> SizeLaw:
+    column = packing.column
+    widest = sizes.largest * min(packing.particle_diameter / 2, column.half_width)
+    shape = column.shape == "cylinder", column.half_width, column.length
+    constants = Constants(*shape, sizes.largest, sizes.contact, sizes.growth, widest)
+    return SizeLaw(constants, packing.centres, packing.radii)
 
-    With ``mirrors`` > 0, only the sector of angle π/``mirrors``; without, the only cuts are the
-    column's ends. The faces on those planes and on the boundary are tagged ``SEAM``.
+
+def mesh_sector(packing: Packing, sizes: Sizes, cuts: Sequence[float], mirrors: int) -> Mesh:
+    """The fluid in the sector of angle π/``mirrors``, with faces on all the planes x = ``cuts``.
+
+    It ends at the first and the last. The faces on them and on the boundary are tagged ``SEAM``.
     """
     with gmsh_model():
-        law, slabs = size_law(packing, sizes), _add_column(packing.column, cuts, mirrors)
-        if mirrors:
-            _cut_grains(packing, slabs, cuts[-1])
-        gmsh.model.occ.synchronize()
-        gmsh.model.mesh.setSizeCallback(law)
-        gmsh.option.setNumber("Mesh.MeshSizeFromPoints", 0)
-        gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
-        gmsh.option.setNumber("Mesh.LcIntegrationPrecision", 1e-4)
-        gmsh.option.setNumber("Mesh.MinimumCirclePoints", 3)
-        gmsh.model.mesh.generate(2)
-        # Inside, sizes follow those of the surfaces, which spares millions of calls into Python.
-        gmsh.model.mesh.removeSizeCallback()
-        if not mirrors:
-            _add_whole_grains(packing, law)
-            # Cells in a gap are flat by design, and trying to improve them takes most of the time.
-            gmsh.option.setNumber("Mesh.OptimizeThreshold", 0.15)
-        gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 1)
-        gmsh.option.setNumber("Mesh.Algorithm3D", 10)
-        gmsh.model.mesh.generate(3)
-        numbers, coordinates, _ = gmsh.model.mesh.getNodes()
-        corners = gmsh.model.mesh.getElementsByType(4)[1]
-    if len(corners) == 0:
-        raise ComputationError("Gmsh could not fill the space between the grains")
-    used, cells = np.unique(corners.reshape(-1, 4), return_inverse=True)
-    order = np.argsort(numbers)
-    nodes = coordinates.reshape(-1, 3)[order[np.searchsorted(numbers, used, sorter=order)]]
+        _cut_grains(packing, _add_column(packing.column, cuts, mirrors), cuts[-1])
+        _mesh_surfaces(size_law(packing, sizes))
+        nodes, cells = _mesh_volume()
     tags = np.zeros(cells.shape, dtype=np.int32)
     tags[outer_faces(cells)] = Boundary.SEAM
     for cut in cuts[1:-1]:
@@ -98,17 +83,95 @@ def mesh_fluid(packing: Packing, sizes: Sizes, cuts: Sequence[float], mirrors: i
     return Mesh(nodes, cells, tags, mirrors=mirrors)
 
 
+def mesh_wall(column: Column, law: SizeLaw, low: float, high: float) -> Surface:
+    """The wall from x = ``low`` to ``high``, with the ends of the column that it reaches."""
+    with gmsh_model():
+        occ = gmsh.model.occ
+        occ.remove(_add_column(column, [low, high], mirrors=0))
+        for x in {low, high} - {0, column.length}:
+            reach = np.array([1e-3, 2 * column.half_width, 2 * column.half_width])
+            occ.remove(occ.getEntitiesInBoundingBox(*([x, 0, 0] - reach), *([x, 0, 0] + reach), 2))
+        _mesh_surfaces(law)
+        points, triangles = _elements(kind=2, corners=3)
+    ends = [np.all(abs(points[triangles, 0] - x) < 1e-9, axis=1) for x in (0, column.length)]
+    tags = np.select(ends, [Boundary.INLET, Boundary.OUTLET], Boundary.WALL)
+    return Surface(points, triangles, tags)
+
+
+def fill(surface: Surface) -> Mesh:
+    """The fluid within a closed ``surface``, whose triangles become its tagged faces.
+
+    The nodes are sorted as by ``merge_points``, and each cell lists them in ascending order.
+    """
+    shaken = surface.points.copy()
+    on_grains = np.unique(surface.triangles[surface.tags >= Boundary.GRAIN])
+    shaken[on_grains] += np.random.default_rng(0).uniform(-_JITTER, _JITTER, (len(on_grains), 3))
+    with gmsh_model():
+        _add_surface(Surface(shaken, surface.triangles, surface.tags))
+        # Cells in a gap are flat by design, and trying to improve them takes most of the time.
+        gmsh.option.setNumber("Mesh.OptimizeThreshold", 0.15)
+        nodes, cells = _mesh_volume()
+    if not np.array_equal(nodes[: len(shaken)], shaken):
+        raise ComputationError("Gmsh did not keep the points on the surfaces")
+    nodes[: len(shaken)] = surface.points
+    nodes, both = merge_points([nodes], [np.append(cells, surface.triangles)])
+    cells = np.sort(both[: cells.size].reshape(-1, 4), axis=1)
+    given = np.sort(both[cells.size :].reshape(-1, 3), axis=1)
+    numbers, counts = number_rows(np.vstack([given, cells[:, FACE_VERTICES].reshape(-1, 3)]))
+    if np.any(counts != 2):
+        raise ComputationError("Gmsh did not keep the triangles on the surfaces")
+    tags = np.zeros(len(counts), dtype=np.int32)
+    tags[numbers[: len(given)]] = surface.tags
+    return Mesh(nodes, cells, tags[numbers[len(given) :]].reshape(-1, 4))
+
+
+def _mesh_surfaces(law: SizeLaw) -> None:
+    gmsh.model.occ.synchronize()
+    # Gmsh's Python interface would take only a callback in Python.
+    addresses = map(ctypes.c_void_p, law.callback())
+    gmsh.lib.gmshModelMeshSetSizeCallback(*addresses, ctypes.byref(ctypes.c_int()))
+    gmsh.option.setNumber("Mesh.MeshSizeFromPoints", 0)
+    gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
+    gmsh.option.setNumber("Mesh.LcIntegrationPrecision", 1e-4)
+    gmsh.option.setNumber("Mesh.MinimumCirclePoints", 3)
+    try:
+        gmsh.model.mesh.generate(2)
+    finally:
+        gmsh.model.mesh.removeSizeCallback()
+
+
+def _mesh_volume() -> tuple[Floats, Integers]:
+    """Inside, the sizes follow those of the surfaces."""
+    gmsh.option.setNumber("Mesh.MeshSizeFromPoints", 0)
+    gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 1)
+    gmsh.option.setNumber("Mesh.Algorithm3D", 10)
+    gmsh.model.mesh.generate(3)
+    nodes, cells = _elements(kind=4, corners=4)
+    if len(cells) == 0:
+        raise ComputationError("Gmsh could not fill the space between the grains")
+    return nodes, cells
+
+
+def _elements(kind: int, corners: int) -> tuple[Floats, Integers]:
+    """The elements of one of Gmsh's kinds, and their points in the order of Gmsh's numbers."""
+    numbers, coordinates, _ = gmsh.model.mesh.getNodes()
+    elements = gmsh.model.mesh.getElementsByType(kind)[1].reshape(-1, corners)
+    used, elements = np.unique(elements, return_inverse=True)
+    order = np.argsort(numbers)
+    return coordinates.reshape(-1, 3)[order[np.searchsorted(numbers, used, sorter=order)]], elements
+
+
 def _add_column(column: Column, cuts: Sequence[float], mirrors: int) -> list[tuple[int, int]]:
     occ = gmsh.model.occ
     half, angle = column.half_width, math.pi / max(mirrors, 0.5)
     if column.shape == "cylinder" and not mirrors:
-        outline = [occ.addCircle(0, 0, 0, half, zAxis=[1, 0, 0], xAxis=[0, 1, 0])]
+        outline = [occ.addCircle(cuts[0], 0, 0, half, zAxis=[1, 0, 0], xAxis=[0, 1, 0])]
     else:
         if column.shape == "cylinder":
             corners = [(0, 0), (1, 0), (math.cos(angle), math.sin(angle))]
         else:
             corners = [(0, 0), (1, 0), (1, 1)] if mirrors else [(-1, -1), (1, -1), (1, 1), (-1, 1)]
-        points = [occ.addPoint(0, half * y, half * z) for y, z in corners]
+        points = [occ.addPoint(cuts[0], half * y, half * z) for y, z in corners]
         outline = [
             occ.addCircleArc(points[1], points[0], points[2])
             if column.shape == "cylinder" and i == 2
@@ -134,64 +197,15 @@ def _cut_grains(packing: Packing, slabs: list[tuple[int, int]], end: float) -> N
     occ.cut(slabs, grains)
 
 
-def _add_whole_grains(packing: Packing, law: SizeLaw) -> None:
-    """Replace the model by its surface mesh and the grains', with the fluid between them."""
-    numbers, coordinates, _ = gmsh.model.mesh.getNodes()
-    shell = np.empty((len(numbers), 3))
-    shell[numbers - 1] = coordinates.reshape(-1, 3)
-    surfaces = [(shell, gmsh.model.mesh.getElementsByType(2)[1] - 1)]
-
-    def size(centre: Floats, radius: float, directions: Floats) -> Floats:
-        points = (centre + radius * directions).tolist()
-        return np.array([law(2, 0, x, y, z, 0) for x, y, z in points]) / radius
-
-    for centre, radius in zip(packing.centres, packing.radii, strict=True):
-        points, triangles = triangulate_sphere(partial(size, centre, radius))
-        surfaces.append((centre + radius * points, triangles))
-    gmsh.model.add("fluid")
-    loops, first = [], 1
-    for points, triangles in surfaces:
-        tag = gmsh.model.addDiscreteEntity(2)
-        gmsh.model.mesh.addNodes(2, tag, first + np.arange(len(points)), points.ravel())
-        gmsh.model.mesh.addElementsByType(tag, 2, [], first + triangles.ravel())
-        loops.append(gmsh.model.geo.addSurfaceLoop([tag]))
-        first += len(points)
-    gmsh.model.geo.addVolume(loops)
+def _add_surface(surface: Surface) -> None:
+    """Gmsh knows the fluid from a grain's inside by their surfaces, so each tag makes one."""
+    order = np.argsort(surface.tags, kind="stable")
+    groups = np.split(surface.triangles[order], np.flatnonzero(np.diff(surface.tags[order])) + 1)
+    entities = [gmsh.model.addDiscreteEntity(2) for _ in groups]
+    numbers = 1 + np.arange(len(surface.points))
+    gmsh.model.mesh.addNodes(2, entities[0], numbers, surface.points.ravel())
+    for entity, triangles in zip(entities, groups, strict=True):
+        gmsh.model.mesh.addElementsByType(entity, 2, [], 1 + triangles.ravel())
+    gmsh.model.geo.addVolume([gmsh.model.geo.addSurfaceLoop(entities)])
     gmsh.model.geo.synchronize()
-
-
-def size_law(packing: Packing, sizes: Sizes) -> SizeLaw:
-    """Gmsh's callback for ``sizes``. It is called very often, hence plain floats and a grid."""
-    column = packing.column
-    grains = np.column_stack([packing.centres, packing.radii])
-    spacing = packing.particle_diameter / 4
-    widest = sizes.largest * min(packing.particle_diameter / 2, column.half_width)
-    is_round = column.shape == "cylinder"
-    tree, largest = KDTree(packing.centres), packing.radii.max()
-    nearby: dict[tuple[float, float, float], list[list[float]]] = {}
-
-    def closest_grains(point: Floats) -> Integers:
-        reach = tree.query(point, k=2)[0][-1] + largest + 2 * spacing
-        near = np.array(tree.query_ball_point(point, reach, return_sorted=True))
-        distances = np.linalg.norm(packing.centres[near] - point, axis=1) - packing.radii[near]
-        order = np.argsort(distances, kind="stable")[:12]
-        return near[order[distances[order] < distances[order[:2]].max() + 2 * spacing]]
-
-    def size(dim: int, tag: int, x: float, y: float, z: float, default: float) -> float:
-        box = (x // spacing, y // spacing, z // spacing)
-        if box not in nearby:
-            nearby[box] = grains[closest_grains((np.array(box) + 0.5) * spacing)].tolist()
-        wall = column.half_width - (math.hypot(y, z) if is_round else max(abs(y), abs(z)))
-        found = [(math.hypot(x - a, y - b, z - c) - r, r) for a, b, c, r in nearby[box]]
-        found += [(wall, math.inf), (min(x, column.length - x), math.inf)]
-        found.sort()
-        (first, radius), (second, other) = found[:2]
-        curved = radius * sizes.largest + abs(first) if radius < math.inf else widest
-        radius = min(radius, other)
-        if radius == math.inf:
-            return widest
-        width = max(first + second, 0) / radius
-        gap = radius * (sizes.contact * math.sqrt(width) + sizes.growth * width)
-        return min(gap, curved, widest if radius * sizes.largest < widest else 1.5 * widest)
-
-    return size
+    gmsh.option.setNumber("Mesh.Renumber", 0)

@@ -85,9 +85,7 @@ def _whole_mesh(case: Case, bed: Bed, folder: Path) -> Mesh:
             )
         check_room(folder, cells * _DISK_A_CELL)
         log.info("The mesh will have about %s cells", f"{float(f'{cells:.2g}'):,.0f}")
-    whole = mesh_pores(bed, options, MPI.COMM_SELF)
-    assert whole is not None, "this is rank 0"
-    return whole
+    return mesh_pores(bed, options, MPI.COMM_SELF).whole()
 
 
 def _save_mesh(case: Case, bed: Bed, whole: Mesh, folder: Path) -> dict[str, Any]:

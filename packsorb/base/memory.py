@@ -1,5 +1,6 @@
 """How much memory a run may plan on."""
 
+import ctypes
 import math
 import os
 import resource
@@ -37,6 +38,12 @@ def more_memory(comm: MPI.Intracomm) -> str:
     if os.environ.get(_LIMIT):
         return f"a higher {_LIMIT}"
     return "more memory" if comm == MPI.COMM_SELF else "more memory, as of ranks on more machines"
+
+
+def release_memory() -> None:
+    """Give freed memory back to the system, where the C library would keep it."""
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _container_limit() -> float:

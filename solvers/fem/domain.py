@@ -13,10 +13,12 @@ import ufl
 from dolfinx import fem
 
 from packsorb.base import Floats, Integers
+from packsorb.base.memory import release_memory
 from packsorb.geometry.meshes.mesh import Boundary, Mesh
+from packsorb.geometry.meshes.slabs import Slabs
+from packsorb.solvers.fem.partition import share_cells
 
 _GAUSS_LOBATTO = basix.LagrangeVariant.gll_warped
-_IMBALANCE = 0.02  # by how much a part may miss its share of the cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,31 +101,30 @@ class Domain:
         return keys[: owned(space)]
 
 
-def distribute(mesh: Mesh | None, comm: MPI.Intracomm) -> Domain:
-    """Share out the mesh that rank 0 holds, in compact parts of nearly equal size."""
-    parts: list[Any] | None = None
-    fingerprint = None
-    if comm.rank == 0:
-        assert mesh is not None
-        fingerprint = mesh.fingerprint()
-        centres = mesh.nodes[mesh.cells[:, :4]].mean(axis=1)
-        groups = _bisect(centres, np.arange(len(centres)), comm.size)
-        parts = [
-            (mesh.cells[g], mesh.tags[g], mesh.degree, mesh.unit, mesh.mirrors) for g in groups
-        ]
-    cells, tags, degree, unit, mirrors = comm.scatter(parts)
+def distribute(mesh: Slabs | Mesh | None, comm: MPI.Intracomm) -> Domain:
+    """Share out slabs, or the mesh that rank 0 holds, in compact parts of nearly equal size.
+
+    Slabs are used up, to free their memory.
+    """
+    slabs = mesh if isinstance(mesh, Slabs) else Slabs.of(mesh, comm)
+    fingerprint, first = slabs.fingerprint(), slabs.own.get(0)
+    degree, unit, mirrors = comm.bcast(first and (first.degree, first.unit, first.mirrors))
+    numbers, nodes = slabs.number_nodes()
+    cells, tags = share_cells(slabs, numbers)
+    del first, numbers
+    slabs.own.clear()
+    release_memory()
 
     def stay(*_: object) -> object:
-        ranks = np.full((len(cells), 1), comm.rank, dtype=np.int32)
+        ranks = np.full((len(tags), 1), comm.rank, dtype=np.int32)
         return dolfinx.graph.adjacencylist(ranks)._cpp_object
 
-    nodes = mesh.nodes if mesh and comm.rank == 0 else np.empty((0, 3))
-    shared = dolfinx.mesh.create_mesh(
-        comm, cells.astype(np.int64), ufl.Mesh(_lagrange(degree, (3,))), nodes, stay
-    )
-    original = np.asarray(shared.topology.original_cell_index) - (comm.exscan(len(cells)) or 0)
+    shared = dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(_lagrange(degree, (3,))), nodes, stay)
+    original = np.asarray(shared.topology.original_cell_index) - (comm.exscan(len(tags)) or 0)
     shared.topology.create_connectivity(2, 3)
-    return Domain(shared, tags[original], unit, mirrors, comm.bcast(fingerprint))
+    del nodes, cells
+    release_memory()
+    return Domain(shared, tags[original], unit, mirrors, fingerprint)
 
 
 def owned(space: fem.FunctionSpace) -> int:
@@ -141,19 +142,3 @@ def as_function(space: fem.FunctionSpace, values: Floats) -> fem.Function:
 
 def _lagrange(degree: int, shape: tuple[int, ...] | None) -> Any:
     return basix.ufl.element("P", "tetrahedron", degree, _GAUSS_LOBATTO, shape=shape)
-
-
-def _bisect(centres: Floats, cells: Integers, parts: int) -> list[Integers]:
-    """Cut across the longest side, again and again: a slender column falls into slabs."""
-    if parts == 1 or len(cells) == 0:
-        return [cells] * parts
-    along = centres[cells, np.argmax(np.ptp(centres[cells], axis=0))]
-    order = np.argsort(along, kind="stable")
-    cells, along, half = cells[order], along[order], parts // 2
-    cut = len(cells) * half // parts
-    if reach := int(_IMBALANCE * cut):
-        # Cut where the cells are sparse. The thin ones at a contact are coupled too tightly for a
-        # smoother that stops at the cut.
-        places = np.arange(cut - reach, cut + reach)
-        cut = int(places[np.argmax(along[places + reach // 2] - along[places - reach // 2])])
-    return _bisect(centres, cells[:cut], half) + _bisect(centres, cells[cut:], parts - half)

@@ -235,7 +235,7 @@ def test_a_flow_that_does_not_converge_is_an_error(monkeypatch, tmp_path):
 
 def test_a_run_that_cannot_fit_is_refused_before_it_is_meshed(monkeypatch):
     monkeypatch.setenv("PACKSORB_MEMORY_GB", "2")
-    monkeypatch.setattr("packsorb.geometry.beds.sphere_bed.mesh_packing", None)
+    monkeypatch.setattr("packsorb.geometry.beds.sphere_bed.mesh_in_slabs", None)
     with pytest.raises(packsorb.InputError, match=r'GB of memory.*run\.symmetry = "auto"'):
         packsorb.simulate("cubic-4116", overrides={"run.symmetry": "none"})
 

@@ -20,6 +20,7 @@ from packsorb.cases.definition import case_to_toml
 from packsorb.cases.setup.describe_bed import describe_bed
 from packsorb.cases.transient.checkpoints import Checkpoints
 from packsorb.geometry.meshes.mesh import Mesh
+from packsorb.geometry.meshes.slabs import Slabs
 
 # The second feed comes after the interruption, and the first snapshot before it.
 OVERRIDES = {
@@ -169,10 +170,11 @@ def test_a_changed_packing_file_is_refused(tmp_path):
     case = packsorb.load_case(tmp_path / "case.toml")
     checkpoints = Checkpoints(tmp_path / "checkpoint", resume=True)
     mesh = Mesh(np.eye(4, 3), np.arange(4)[None], np.zeros((1, 4), int))
-    checkpoints.begin(case, "pore", bed_with(5), mesh)
-    assert checkpoints.stored_mesh(case, "pore", bed_with(5)).fingerprint() == mesh.fingerprint()
+    checkpoints.begin(case, "pore", bed_with(5), Slabs.of(mesh, MPI.COMM_SELF))
+    stored = checkpoints.stored_mesh(case, "pore", bed_with(5), MPI.COMM_SELF)
+    assert stored.fingerprint() == mesh.fingerprint()
     with pytest.raises(packsorb.InputError, match=r"the file at packing\.path"):
-        checkpoints.stored_mesh(case, "pore", bed_with(6))
+        checkpoints.stored_mesh(case, "pore", bed_with(6), MPI.COMM_SELF)
 
 
 @pytest.mark.parametrize("pattern", ["state.json", "mesh.npz", "step-*/fields-1.values.npy"])

@@ -9,6 +9,7 @@ collars, so that it can bend all edges of its new cells without reaching another
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from itertools import chain
 
 from mpi4py import MPI
 
@@ -27,7 +28,7 @@ from packsorb.geometry.packings.packing import Packing
 
 # In mean radii, the unit of the mesh.
 _THINNEST_SLAB, _MARGIN, _CLEARANCE = 8.0, 0.4, 0.3
-_FEWEST_SPHERES = 100  # in a slab
+_FEWEST_SPHERES = 30  # in a slab
 _SHIFTS = (0.0, 0.37, -0.41)  # of the planes, at each attempt
 
 
@@ -84,11 +85,20 @@ def mesh_irregular(
             return _mesh_slabs(surfaces, degree, ends + shift, comm)
         except ComputationError as error:
             log.info("  the bed is cut into slabs anew, because %s", error)
+    return _mesh_whole(surfaces, degree, comm)
+
+
+def _mesh_whole(surfaces: _Surfaces, degree: int, comm: MPI.Intracomm) -> Slabs:
+    """One slab, for which the other ranks only triangulate spheres."""
 
     def whole(_: int) -> Mesh:
-        straight = fill(combine([surfaces.column, *surfaces.spheres(-np.inf, np.inf)]))
-        return curve_mesh(straight, degree, partial(project, packing))
+        straight = fill(combine([surfaces.column, *chain.from_iterable(shares or ())]))
+        return curve_mesh(straight, degree, partial(project, surfaces.packing))
 
+    with fail_together(comm):
+        grains = np.array_split(np.arange(surfaces.packing.particles), comm.size)[comm.rank]
+        spheres = [*map(surfaces.sphere, grains.tolist())]
+    shares = comm.gather(spheres)
     with fail_together(comm):
         return Slabs.made_by(whole, 1, comm)
 

@@ -84,7 +84,7 @@ def capped(column: Surface, low: float, high: float) -> Surface:
 
 def _dome(points: Floats, rim: Integers, way: float) -> Surface:
     """Ever coarser rings over the edges of a ``rim``. Gmsh would labour long over slender faces."""
-    half_width, top = abs(points[:, 1:]).max(), np.max(way * points[rim, 0])
+    half_width, top = float(abs(points[:, 1:]).max()), np.max(way * points[rim, 0])
     triangles, step, share = [], _FIRST_RING, 1.0
     while len(rim):
         smaller = share - step / half_width

@@ -86,11 +86,11 @@ def mesh_sector(packing: Packing, sizes: Sizes, cuts: Sequence[float], mirrors: 
 def mesh_wall(column: Column, law: SizeLaw, low: float, high: float) -> Surface:
     """The wall from x = ``low`` to ``high``, with the ends of the column that it reaches."""
     with gmsh_model():
-        occ = gmsh.model.occ
+        occ, wide = gmsh.model.occ, 2 * column.half_width
         occ.remove(_add_column(column, [low, high], mirrors=0))
         for x in {low, high} - {0, column.length}:
-            reach = np.array([1e-3, 2 * column.half_width, 2 * column.half_width])
-            occ.remove(occ.getEntitiesInBoundingBox(*([x, 0, 0] - reach), *([x, 0, 0] + reach), 2))
+            box = x - 1e-3, -wide, -wide, x + 1e-3, wide, wide
+            occ.remove(occ.getEntitiesInBoundingBox(*box, dim=2))
         _mesh_surfaces(law)
         points, triangles = _elements(kind=2, corners=3)
     ends = [np.all(abs(points[triangles, 0] - x) < 1e-9, axis=1) for x in (0, column.length)]

@@ -14,7 +14,7 @@ _PARCEL = 100_000  # cells that a rank sends at once, so that no message grows w
 type Cut = tuple[int, float, float]  # an axis, a place along it, and the first cell beyond at a tie
 
 
-def share_cells(slabs: Slabs, numbers: dict[int, Integers]) -> tuple[Integers, Integers]:
+def share_cells(slabs: Slabs, numbers: dict[int, Integers]) -> tuple[np.ndarray, Integers]:
     """This rank's cells, by the ``numbers`` of the slabs' nodes, and their tags."""
     comm = slabs.comm
     ranks = _ranks(slabs)

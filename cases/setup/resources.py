@@ -17,7 +17,7 @@ from packsorb.solvers.algebra.linear import FactorisationError
 
 # Fitted to the peaks that benchmarks/run.py reports; docs/performance.md compares them.
 _FLOW_BYTES, _FLOW_FILL_BYTES = 27e3, 3.0e3
-_WHOLE_MULTIGRID_FLOW_BYTES = 18e3  # with no mirror conditions to eliminate
+_ITERATIVE_BYTES = 4e3
 _TRANSPORT_BYTES, _TRANSPORT_FILL_BYTES = 16e3, 1.0e3
 _POROUS_FACTOR = 2.0  # on the transport's memory, as measured in a random bed of 129 spheres
 # Up to this many cells in a cross-section, factorising is faster than multigrid.
@@ -50,9 +50,10 @@ def plan_run(
 
     def plan(direct_flow: bool, direct_transport: bool) -> Plan:
         flow = _FLOW_BYTES + direct_flow * _FLOW_FILL_BYTES * across**0.4
-        if copies == 1 and not direct_flow:
-            flow = _WHOLE_MULTIGRID_FLOW_BYTES
         transport = _TRANSPORT_BYTES + direct_transport * _TRANSPORT_FILL_BYTES * across**0.4
+        if cells_of != "column":
+            flow = flow if direct_flow else _ITERATIVE_BYTES
+            transport = transport if direct_transport else _ITERATIVE_BYTES
         transport *= len(case.by_solute) * (_POROUS_FACTOR if is_porous else 1)
         memory = comm.size * BYTES_A_RANK + cells * max(flow, transport)
         return Plan(direct_flow, direct_transport, int(memory))

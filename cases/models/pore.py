@@ -5,6 +5,7 @@ from mpi4py import MPI
 import numpy as np
 
 from packsorb.base import InputError, log
+from packsorb.base.memory import release_memory
 from packsorb.base.progress import Stopwatch
 from packsorb.cases.definition import Case
 from packsorb.cases.models.boundary_check import check_boundary_layers
@@ -72,6 +73,7 @@ class PoreModel(SpatialModel):
             )
             drop = pressure_unit * stokes.pressure_drop(domain, flow)
         with watch.stage("transport"):
+            release_memory()
             space = flow.pressure.function_space
             sites = transport.grain_sites(domain, density * bed.volume_per_area())
             flow_terms = space, domain, flow.velocity, speed
@@ -94,6 +96,7 @@ class PoreModel(SpatialModel):
                     with_interior(field, interior, grain.pores, *own)
                     for field, own in zip(fields, diffusivities, strict=True)
                 )
+            release_memory()
         slowest = int(np.argmin([each.fluid.diffusivity for each in case.by_solute]))
         layer = mesh_options(case, bed).layer
         entries = {

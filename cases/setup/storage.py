@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI
 
@@ -38,7 +39,7 @@ def _slab_file(slab: int) -> str:
 
 def save_keyed(folder: Path, name: str, rank: int, keys: Integers, values: Floats) -> None:
     """Save one rank's rows of an array, each under its key."""
-    order = np.argsort(keys)
+    order: Any = slice(None) if np.all(keys[:-1] <= keys[1:]) else np.argsort(keys)
     for kind, array in (("values", values), ("keys", keys)):
         with whole_file(folder / f"{name}-{rank}.{kind}.npy") as file:
             np.save(file, array[order])

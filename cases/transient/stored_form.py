@@ -1,11 +1,12 @@
 """Format 1 of a run's state. The names in quotes are the format's, and never change."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from packsorb.base import Floats
+from packsorb.base import Floats, Integers
 from packsorb.cases.transient.problem import SpatialProblem
 from packsorb.solvers.stepping.bdf import Bdf
 from packsorb.solvers.stepping.history import History
@@ -43,8 +44,18 @@ class StoredForm:
     """What the ranks share out is stored by keys: its place's, plus the number of its field."""
 
     def __init__(self, problem: SpatialProblem) -> None:
-        self._layout, places = problem.system.layout(problem.uptake), problem.place_keys()
+        self._problem, self._layout = problem, problem.system.layout(problem.uptake)
         self._shared = [block.name for block in self._layout.blocks if block.place is None]
+
+    @property
+    def keys(self) -> Integers:
+        """In ascending order."""
+        return self._keyed[0]
+
+    @cached_property
+    def _keyed(self) -> tuple[Integers, Integers]:
+        """The keys, and their places in a state."""
+        places = self._problem.place_keys()
         fields = [
             (places[block.place], part)
             for block in self._layout.blocks
@@ -53,8 +64,9 @@ class StoredForm:
                 math.prod(block.shape[:-1]), block.shape[-1]
             )
         ]
-        self.keys = np.concatenate([keys + np.uint64(i) for i, (keys, _) in enumerate(fields)])
-        self._keyed = np.concatenate([part for _, part in fields])
+        keys = np.concatenate([keys + np.uint64(i) for i, (keys, _) in enumerate(fields)])
+        order = np.argsort(keys)
+        return keys[order], np.concatenate([part for _, part in fields])[order]
 
     def flatten(self, run: IntegrationState) -> tuple[dict[str, Any], Floats]:
         """The entries of state.json, and a row for each of the ``keys``."""
@@ -66,9 +78,12 @@ class StoredForm:
             for group, names in _NUMBERS.items()
         }
         numbers["columns"] = {block.name: block.shape for block in run.history.layout.blocks}
-        states = np.array(run.stepper.states + run.snapshots)
-        numbers |= {name: self._layout.view(states, name).tolist() for name in self._shared}
-        return numbers, states.T[self._keyed]
+        states, view = run.stepper.states + run.snapshots, self._layout.view
+        numbers |= {name: [view(state, name).tolist() for state in states] for name in self._shared}
+        fields = np.empty((len(self.keys), len(states)))
+        for column, state in zip(fields.T, states, strict=True):
+            column[:] = state[self._keyed[1]]
+        return numbers, fields
 
     def restore(self, numbers: dict[str, Any], fields: Floats, rows: Floats) -> IntegrationState:
         given = {
@@ -76,7 +91,7 @@ class StoredForm:
             for group, names in _NUMBERS.items()
         }
         states = np.empty((fields.shape[1], self._layout.size))
-        states[:, self._keyed] = fields.T
+        states[:, self._keyed[1]] = fields.T
         for name in self._shared:
             block = self._layout.view(states, name)
             block[...] = np.reshape(numbers[name], block.shape)

@@ -31,7 +31,7 @@ class Multigrid:
 
     def take(self, matrix: PETSc.Mat) -> None:
         """Take over a matrix, in place of any earlier one, and free it as soon as may be."""
-        self._release()
+        self.release()
         if self._is_algebraic and matrix.size[0] <= LARGEST_COARSE_FACTOR:
             self._exact = Inverse(matrix, False)
             self._held.append(self._exact)
@@ -59,10 +59,12 @@ class Multigrid:
         return self._up(smooth) + self._smoother(residual - self._up_and_apply(smooth))
 
     def destroy(self) -> None:
-        self._release()
+        self.release()
         self._smoother.destroy()
 
-    def _release(self) -> None:
+    def release(self) -> None:
+        """Free all that depends on the last matrix."""
+        self._smoother.factors = None
         for part in (*self._held, *filter(None, [self._below])):
             part.destroy()
         self._held, self._below, self._exact = [], None, None
@@ -72,12 +74,13 @@ class _Schwarz:
     """Incomplete factors of each rank's rows and their neighbours, of which it keeps its own."""
 
     def __init__(self, threshold: float) -> None:
-        self._threshold, self._factors = threshold, None
+        self._threshold = threshold
+        self.factors: Factors | None = None
         self._gather: PETSc.Scatter | None = None
 
     def take(self, matrix: PETSc.Mat) -> None:
         comm, (first, end) = matrix.comm.tompi4py(), matrix.getOwnershipRange()
-        is_new, self._factors = self._gather is None, None
+        is_new = self._gather is None
         if is_new:
             self._rows = PETSc.IS().createStride(end - first, first, 1, comm=PETSc.COMM_SELF)
             if comm.size > 1:
@@ -96,7 +99,7 @@ class _Schwarz:
             scale = _scale(local)
             triangles = Triangles.of(local, self._order, scale)
             del local
-            self._scale, self._factors = scale[self._order], Factors(triangles, self._threshold)
+            self._scale, self.factors = scale[self._order], Factors(triangles, self._threshold)
         if is_new:
             rows = self._rows.indices[self._order]
             self._own = np.empty(end - first, np.intp)
@@ -107,16 +110,15 @@ class _Schwarz:
             self._gather = PETSc.Scatter().create(self._whole, places, self._part, None)
 
     def __call__(self, residual: Floats) -> Floats:
-        assert self._gather and self._factors
+        assert self._gather and self.factors
         self._whole.array_w[:] = residual
         self._gather.scatter(self._whole, self._part)
         x = self._scale * self._part.array_r
-        self._factors.solve(x)
+        self.factors.solve(x)
         x *= self._scale
         return x[self._own]
 
     def destroy(self) -> None:
-        self._factors = None
         if self._gather:
             for part in (self._gather, self._whole, self._part, self._rows):
                 part.destroy()

@@ -18,6 +18,7 @@ from dolfinx import fem
 
 from packsorb.base import Floats, Integers
 from packsorb.geometry.meshes.mesh import FACE_VERTICES, Boundary, shape_element
+from packsorb.geometry.meshes.slicing import basis_values
 from packsorb.solvers.equations.stokes import FLUX_QUADRATURE, PRESSURE_DEGREE
 from packsorb.solvers.fem.assembly import (
     interpolation,
@@ -53,7 +54,7 @@ class Sites:
     adsorbent: Floats
 
     def sampling(self, space: fem.FunctionSpace) -> PETSc.Mat:
-        values = space.element.basix_element.tabulate(0, self.points.reshape(-1, 3))[0, :, :, 0]
+        values = basis_values(space.element.basix_element.degree, self.points.reshape(-1, 3))
         return sampling_matrix(space, np.repeat(self.cells, self.points.shape[1]), values)
 
 
@@ -133,12 +134,12 @@ def discretise_pores(
         storage += c * streamline * dx
         transport += (ufl.dot(u, ufl.grad(c)) - D * ufl.div(ufl.grad(c))) * streamline * dx
 
-    sampling = sites.sampling(space)
+    sampling, moving = sites.sampling(space), matrix(transport)
     system = Discretisation(
-        storage=matrix(storage),
-        transport=matrix(transport),
+        storage=matrix(storage, like=moving),
+        transport=moving,
         sampling=sampling,
-        spreading=sampling.transpose(PETSc.Mat()),
+        spreading=PETSc.Mat().createTranspose(sampling),
         adsorbent=sites.adsorbent.ravel(),
         inflow=size * vector(-ufl.dot(u, n) * v * inlet),
         volumes=size * vector(v * dx),

@@ -14,10 +14,18 @@ from packsorb.solvers.fem.compiling import comm_of, compile_form
 from packsorb.solvers.fem.domain import owned
 
 
-def matrix(form: ufl.Form) -> PETSc.Mat:
-    assembled = dolfinx.fem.petsc.assemble_matrix(compile_form(form))
+def matrix(form: ufl.Form, like: PETSc.Mat | None = None) -> PETSc.Mat:
+    """To save memory, it can borrow the pattern of a matrix ``like`` it, which must outlive it."""
+    compiled = compile_form(form)
+    assembled = dolfinx.fem.petsc.create_matrix(compiled) if like is None else zeros_like(like)
+    dolfinx.fem.petsc.assemble_matrix(assembled, compiled)  # type: ignore[arg-type]
     assembled.assemble()
     return assembled
+
+
+def zeros_like(lender: PETSc.Mat) -> PETSc.Mat:
+    """On the ``lender``'s own pattern, to which nothing may be added."""
+    return lender.duplicate(PETSc.Mat.DuplicateOption.SHARE_NONZERO_PATTERN)
 
 
 def vector(form: ufl.Form) -> Floats:
@@ -37,17 +45,24 @@ def sparse_matrix(
     """A matrix from triplets with local rows and global columns. ``shape`` is this rank's share."""
     local = csr_array((values, (rows, columns)), shape=(shape[0], comm.allreduce(shape[1])))
     local.eliminate_zeros()
-    arrays = local.indptr.astype(PETSc.IntType), local.indices.astype(PETSc.IntType), local.data
-    sizes = (shape[0], None), (shape[1], None)
-    return PETSc.Mat().createAIJ(sizes, csr=arrays, comm=comm)
+    return _from_rows(comm, local, shape[1])
+
+
+def _from_rows(comm: MPI.Comm, local: csr_array, own_columns: int) -> PETSc.Mat:
+    local.sort_indices()
+    indices = (each.astype(PETSc.IntType, copy=False) for each in (local.indptr, local.indices))
+    sizes = (local.shape[0], None), (own_columns, None)
+    return PETSc.Mat().createAIJ(sizes, csr=(*indices, local.data), comm=comm)
 
 
 def sampling_matrix(space: fem.FunctionSpace, cells: Integers, weights: Floats) -> PETSc.Mat:
     """Row i is the sum of ``weights[i]`` times the values at the nodes of ``cells[i]``."""
-    row, node = np.nonzero(abs(weights) > 1e-13)
-    columns = space.dofmap.index_map.local_to_global(space.dofmap.list[cells[row], node])
-    shape = len(cells), owned(space)
-    return sparse_matrix(space.mesh.comm, row, columns, weights[row, node], shape)
+    is_used, index_map = abs(weights) > 1e-13, space.dofmap.index_map
+    names = np.append(np.arange(*index_map.local_range), index_map.ghosts).astype(PETSc.IntType)
+    starts = np.append(0, np.cumsum(is_used.sum(axis=1))).astype(PETSc.IntType)
+    entries = weights[is_used], names[space.dofmap.list[cells][is_used]], starts
+    local = csr_array(entries, shape=(len(cells), index_map.size_global))
+    return _from_rows(space.mesh.comm, local, owned(space))
 
 
 def interpolation(coarse: fem.FunctionSpace, fine: fem.FunctionSpace) -> PETSc.Mat:

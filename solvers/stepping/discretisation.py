@@ -40,7 +40,7 @@ class Discretisation:
     storage: PETSc.Mat  # M
     transport: PETSc.Mat  # A
     sampling: PETSc.Mat  # P
-    spreading: PETSc.Mat  # S
+    spreading: PETSc.Mat  # S, which may be a mere view of Pᵀ
     adsorbent: Floats  # W
     inflow: Floats  # b
     volumes: Floats
@@ -92,10 +92,14 @@ def stack(fields: Sequence[Discretisation]) -> Discretisation:
     first = fields[0]
     if len(fields) == 1:
         return first
-    names = ["storage", "transport", "sampling", "spreading", *["coarse"] * bool(first.coarse)]
+    is_view = first.spreading.type == "transpose"
+    names = ["storage", "transport", "sampling"]
+    names += ["spreading"] * (not is_view) + ["coarse"] * bool(first.coarse)
     joined: dict[str, Any] = {
         name: block_diagonal([getattr(field, name) for field in fields]) for name in names
     }
+    if is_view:
+        joined["spreading"] = PETSc.Mat().createTranspose(joined["sampling"])
     if migrations := [field.migration for field in fields if field.migration is not None]:
         none = migrations[0].duplicate()
         joined["migration"] = block_diagonal([field.migration or none for field in fields])

@@ -11,6 +11,7 @@ import numpy as np
 from packsorb.base import Floats
 from packsorb.solvers.algebra.linear import Inverse, LinearMap, normalise, product, weighted_gmres
 from packsorb.solvers.algebra.multigrid import Multigrid
+from packsorb.solvers.fem.assembly import zeros_like
 from packsorb.solvers.sorption.local_step import times
 from packsorb.solvers.stepping.discretisation import Discretisation
 
@@ -128,11 +129,17 @@ class Jacobian:
 
     def _factorise(self, alpha: float, slope: Floats, violations: Floats | None) -> None:
         system = self.system
+        if isinstance(self._inverse, Multigrid):  # memory is short where multigrid is used
+            self._inverse.release()
         terms = [self._product("sorbed", system.spreading, alpha * slope * system.adsorbent)]
         if system.migration is not None:
             terms.append(self._product("migrated", system.migration, slope))
+        if system.coarse:
+            terms = [term.copy() for term in terms]
+            while self._parts:
+                self._parts.popitem()[1].destroy()
         if is_new := not isinstance(self._inverse, Inverse):
-            self._matrix = system.transport.duplicate()
+            self._matrix = (PETSc.Mat.duplicate if self._is_wider else zeros_like)(system.transport)
             for term in [system.storage, *terms] * self._is_wider:
                 self._matrix.axpy(1, term)
             self._is_wider = _entries(self._matrix) > _entries(system.transport)
@@ -146,9 +153,9 @@ class Jacobian:
         for term in terms:
             _add(matrix, 1, term)
         self._unit = normalise(matrix)
-        if system.coarse:  # memory is short where multigrid is used
-            while self._parts:
-                self._parts.popitem()[1].destroy()
+        if system.coarse:
+            for term in terms:
+                term.destroy()
             self._inverse = self._inverse or Multigrid(system.coarse)
             self._inverse.take(matrix)
         elif is_new:

@@ -1,6 +1,8 @@
 """Mesh seeded random beds of mixed sizes, size spreads and walls, and check each mesh.
 
-python benchmarks/random_beds.py [how many, 200] [the first seed, 0]
+    ./run python benchmarks/random_beds.py [COUNT [FIRST_SEED]]
+
+By default it meshes 200, and fails if any of them does.
 """
 
 import logging
@@ -29,10 +31,11 @@ SHORTEST, LONG = 2.5, 19.0  # in diameters; a long bed is meshed in slabs
 def draw_bed(seed: int) -> tuple[SphereBed, MeshOptions]:
     """From 1.5 to 8 diameters wide. Every eighth is long, and every fifth has a layer."""
     generator = np.random.default_rng(seed)
-    spread, is_long = generator.choice([0.0, 0.1, 0.2, 0.3]), seed % 8 == 0
+    spread, is_long = generator.choice([0.0, 0.1, 0.2, 0.3, 0.4]), seed % 8 == 0
     narrowest, widest = (3.0, 4.0) if is_long else (1.5, 8.0)
     width = max(narrowest * (widest / narrowest) ** generator.random(), sample_radii(spread).max())
-    length = LONG if is_long else max(SHORTEST + 3 * spread, generator.uniform(10, 60) / width**2)
+    length = max(SHORTEST + 4 * spread, generator.uniform(10, 60) / width**2)
+    length = LONG + 15 * spread if is_long else length
     column = Column("square" if generator.random() < 0.5 else "cylinder", 2 * length, width)
     packing = open_contacts(random_packing(column, 1.0, seed, spread=spread))
     return SphereBed.of(packing), MeshOptions(1.0, 3, False, layer=seed % 5 == 0)

@@ -21,7 +21,14 @@ from packsorb.base import ComputationError, Floats, Integers, fail_together, log
 from packsorb.geometry.meshes.curving import bend_onto_surfaces, curve_mesh, raise_degree
 from packsorb.geometry.meshes.mesh import FACE_VERTICES, Boundary, Mesh, face_neighbours
 from packsorb.geometry.meshes.slabs import Letters, Slabs, deliver, own_slabs, seam_nodes
-from packsorb.geometry.meshes.surfaces import Surface, capped, combine, merge_points, project
+from packsorb.geometry.meshes.surfaces import (
+    Surface,
+    capped,
+    clear_of_grains,
+    combine,
+    merge_points,
+    project,
+)
 from packsorb.geometry.meshes.tetrahedra import Sizes, fill, mesh_wall, size_law
 from packsorb.geometry.meshes.untangling import untangle
 from packsorb.geometry.packings.packing import Packing
@@ -79,7 +86,7 @@ def mesh_irregular(
             mesh_wall(packing.column, law, *cuts[slab : slab + 2])
             for slab in own_slabs(len(planes) + 1, comm)
         ]
-    surfaces = _Surfaces(packing, combine(comm.allreduce(walls)), sphere)
+    surfaces = _Surfaces(packing, clear_of_grains(combine(comm.allreduce(walls)), packing), sphere)
     for shift in _SHIFTS if len(planes) else ():
         try:
             return _mesh_slabs(surfaces, degree, ends + shift, comm)

@@ -10,14 +10,14 @@ from mpi4py import MPI
 import numpy as np
 from scipy.spatial import KDTree
 
-from packsorb.base import ComputationError, Floats, Integers, fail_together
+from packsorb.base import ComputationError, Floats, Integers, fail_together, on_root
 from packsorb.geometry.meshes.curving import curve_mesh
 from packsorb.geometry.meshes.irregular import mesh_irregular, slab_planes
 from packsorb.geometry.meshes.mesh import Boundary, Mesh
 from packsorb.geometry.meshes.slabs import Slabs
 from packsorb.geometry.meshes.surfaces import project
 from packsorb.geometry.meshes.tetrahedra import Sizes, mesh_sector
-from packsorb.geometry.meshes.tiling import piece_cuts, tile
+from packsorb.geometry.meshes.tiling import Tiling, piece_cuts
 from packsorb.geometry.packings.packing import Packing, Pattern
 
 _ON_SURFACE = 1e-6
@@ -38,27 +38,40 @@ def mesh_in_slabs(
         sizes = sizes.for_irregular_beds()
         slabs = mesh_irregular(packing, sizes, degree, slab_planes(packing), comm)
     else:
-        with fail_together(comm):
-            slabs = Slabs.made_by(
-                lambda _: _mesh_regular(packing, pattern, sizes, degree, use_symmetry), 1, comm
-            )
+        slabs = _mesh_regular(packing, pattern, sizes, degree, use_symmetry, comm)
     return replace(slabs, own={slab: replace(mesh, unit=unit) for slab, mesh in slabs.own.items()})
 
 
 def _mesh_regular(
-    packing: Packing, pattern: Pattern, sizes: Sizes, degree: int, use_symmetry: bool
-) -> Mesh:
+    packing: Packing,
+    pattern: Pattern,
+    sizes: Sizes,
+    degree: int,
+    use_symmetry: bool,
+    comm: MPI.Intracomm,
+) -> Slabs:
+    def slab(number: int) -> Mesh:
+        mesh = replace(tiling.slab(number), mirrors=pattern.mirrors * use_symmetry)
+        seams = [x for x in tiling.ends[1:-1] if x in tiling.ends[number : number + 2]]
+        mesh = _tag_surfaces(mesh, packing, [0, *seams])
+        x = mesh.face_corners(*np.nonzero(mesh.tags == Boundary.SEAM))[..., :1]
+        if not np.all(np.any(abs(x - seams) < _ON_SURFACE, axis=2)):
+            raise ComputationError("the mesh has outer faces that lie on no surface of the column")
+        return mesh
+
+    pieces = on_root(comm, lambda: _mesh_pieces(packing, pattern, sizes, degree))
+    with fail_together(comm):
+        tiling = Tiling(pieces, pattern, packing.column.half_width, whole=not use_symmetry)
+        return Slabs.made_by(slab, len(tiling.ends) - 1, comm)
+
+
+def _mesh_pieces(packing: Packing, pattern: Pattern, sizes: Sizes, degree: int) -> Mesh:
     row, cuts = _shortest_row(packing, pattern), piece_cuts(pattern)
     straight = _tag_surfaces(mesh_sector(row, sizes, cuts, pattern.mirrors), row, cuts)
     pieces = curve_mesh(straight, degree, partial(project, row))
     # Any outer face of a piece may meet an image of itself, so all are tagged anew.
     seams = np.where(pieces.tags == Boundary.NONE, Boundary.NONE, Boundary.SEAM)
-    pieces = replace(pieces, tags=seams.astype(np.int32))
-    mesh = tile(pieces, pattern, packing.column.half_width, whole=not use_symmetry)
-    mesh = _tag_surfaces(replace(mesh, mirrors=pattern.mirrors * use_symmetry), packing)
-    if np.any(mesh.tags == Boundary.SEAM):
-        raise ComputationError("the mesh has outer faces that lie on no surface of the column")
-    return mesh
+    return replace(pieces, tags=seams.astype(np.int32))
 
 
 def _shortest_row(packing: Packing, pattern: Pattern) -> Packing:

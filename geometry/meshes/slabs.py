@@ -12,7 +12,7 @@ from packsorb.base import ComputationError, Floats, Integers, fail_together
 from packsorb.base.hashing import digest
 from packsorb.geometry.meshes.mesh import Boundary, Mesh
 
-_SAME_NODE = 1e-9
+_SAME_NODE = 1e-6
 
 #: By a slab and its neighbour.
 type Letters[T] = dict[tuple[int, int], T]

@@ -4,12 +4,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from packsorb.base import Floats, Integers
 from packsorb.geometry.meshes.mesh import FACE_VERTICES, Boundary, Mesh, number_rows
 from packsorb.geometry.packings.packing import Packing
 
 _OVERHANG, _FIRST_RING = 3.0, 0.6  # in mean radii
+_SPLITS, _NEAR = 30, 12  # rounds of splitting, and the triangles tried at each contact
 _SIDES = np.array([[0, 1], [1, 2], [2, 0]])
 
 
@@ -57,6 +59,39 @@ def combine(surfaces: list[Surface]) -> Surface:
     numbers, counts = number_rows(np.sort(triangles, axis=1))
     tags = np.concatenate([surface.tags for surface in surfaces])
     return Surface(points, triangles, tags).select(counts[numbers] == 1)
+
+
+def clear_of_grains(column: Surface, packing: Packing) -> Surface:
+    """Gmsh can step over a contact, and a chord of the wall then cuts the grain. Split those."""
+    points, triangles, tags = column.points, column.triangles, column.tags
+    for _ in range(_SPLITS if packing.column.shape == "cylinder" else 0):
+        wall = triangles[tags == Boundary.WALL]
+        sides = wall[_cutting(points[wall], packing)][:, _SIDES]
+        if len(sides) == 0:
+            break
+        longest = np.argmax(_length(points[sides[..., 0]] - points[sides[..., 1]])[..., 0], axis=1)
+        for a, b in np.unique(np.sort(sides[np.arange(len(sides)), longest], axis=1), axis=0):
+            pair = np.flatnonzero(np.isin(triangles, (a, b)).sum(axis=1) == 2)
+            old = triangles[pair]
+            first, second = (np.where(old == end, len(points), old) for end in (a, b))
+            triangles, tags = np.vstack([triangles, second]), np.append(tags, tags[pair])
+            triangles[pair], middle = first, (points[a] + points[b]) / 2
+            points = np.vstack([points, *project(packing, middle[None, None], tags[pair[:1]])])
+    return Surface(points, triangles, tags)
+
+
+def _cutting(corners: Floats, packing: Packing) -> Integers:
+    """Those triangles (n, 3, 3) of the wall that may reach into a grain."""
+    middles = corners.mean(axis=1)
+    grain = np.flatnonzero(packing.column.wall_distance(packing.centres) < 2 * packing.radii)
+    centres, radii = packing.centres[grain], packing.radii[grain, None]
+    contacts = project(packing, centres[:, None] + 1e-12, np.full(len(grain), Boundary.WALL))[:, 0]
+    near = KDTree(middles).query(contacts, k=min(_NEAR, len(middles)))[1]
+    spokes, apart = corners[near] - middles[near, None], centres[:, None] - middles[near]
+    normals = np.cross(spokes[..., 0, :], spokes[..., 1, :])
+    heights = np.sum(apart * normals / _length(normals), axis=2) ** 2
+    aside = np.sqrt(abs(np.sum(apart**2, axis=2) - heights)) - _length(spokes).max(axis=(2, 3))
+    return np.unique(near[heights + np.maximum(aside, 0) ** 2 < radii**2])
 
 
 def capped(column: Surface, low: float, high: float) -> Surface:

@@ -17,6 +17,7 @@ from packsorb.geometry.meshes.mesh import Boundary, Mesh, number_rows, sector_im
 from packsorb.geometry.packings.packing import Pattern
 
 _SAME_POINT = 1e-6
+_CELLS_A_SLAB = 50_000  # at the least
 
 
 def piece_cuts(pattern: Pattern) -> list[float]:
@@ -25,25 +26,36 @@ def piece_cuts(pattern: Pattern) -> list[float]:
     return cuts if pattern.steps % 2 else cuts[: 3 if pattern.steps else 2]
 
 
-def tile(pieces: Mesh, pattern: Pattern, half_width: float, whole: bool) -> Mesh:
-    """The sector or the ``whole`` column, from the pieces of one sector of one row of cells."""
-    middle = pieces.nodes[pieces.cells[:, :4], 0].mean(axis=1)
-    cuts = piece_cuts(pattern)
-    sections = []
-    for start, end in itertools.pairwise(cuts):
-        piece = pieces.select(np.flatnonzero((start < middle) & (middle < end)))
-        sections.append(_fill_section(piece, pattern, half_width, whole))
-    head, *others = sections
-    row = [head]
-    for k in range(pattern.steps):
-        shift = 2 * pattern.first + (k + 1) * pattern.step if k % 2 else k * pattern.step
-        row.append(_moved(others[0], np.diag([(-1.0) ** k, 1, 1]), [shift, 0, 0]))
-    if pattern.steps % 2:
-        row.append(_moved(others[1], np.eye(3), [(pattern.steps - 1) * pattern.step, 0, 0]))
-    else:
+class Tiling:
+    """The sector or the ``whole`` column, from the pieces of one sector of one row of cells.
+
+    A large one comes in several slabs, which end at the planes x = ``ends``.
+    """
+
+    def __init__(self, pieces: Mesh, pattern: Pattern, half_width: float, whole: bool) -> None:
+        middle = pieces.nodes[pieces.cells[:, :4], 0].mean(axis=1)
+        sections = []
+        for start, end in itertools.pairwise(piece_cuts(pattern)):
+            piece = pieces.select(np.flatnonzero((start < middle) & (middle < end)))
+            sections.append(_fill_section(piece, pattern, half_width, whole))
+        head, *others = sections
+        row = [(head, 1.0, 0.0)]  # with the direction and the shift of each along the axis
+        for k in range(pattern.steps):
+            shift = 2 * pattern.first + (k + 1) * pattern.step if k % 2 else k * pattern.step
+            row.append((others[0], (-1.0) ** k, shift))
         length = 2 * pattern.first + pattern.steps * pattern.step
-        row.append(_moved(head, np.diag([-1.0, 1, 1]), [length, 0, 0]))
-    return _join(row)
+        if pattern.steps % 2:
+            row.append((others[1], 1.0, (pattern.steps - 1) * pattern.step))
+        else:
+            row.append((head, -1.0, length))
+        count = min(len(row), sum(len(mesh.cells) for mesh, *_ in row) // _CELLS_A_SLAB)
+        starts = np.linspace(0, len(row), max(count // 4 * 4, 1) + 1).astype(int)
+        self._rows = [row[start:end] for start, end in itertools.pairwise(starts)]
+        self.ends = [0.0, *(pattern.first + (starts[1:-1] - 1) * pattern.step), length]
+
+    def slab(self, number: int) -> Mesh:
+        row = self._rows[number]
+        return _join([_moved(mesh, np.diag([way, 1, 1]), [x, 0, 0]) for mesh, way, x in row])
 
 
 def _fill_section(piece: Mesh, pattern: Pattern, half_width: float, whole: bool) -> Mesh:

@@ -15,13 +15,13 @@ from packsorb.cases.definition import Case
 from packsorb.geometry.packings.column import Column
 from packsorb.solvers.algebra.linear import FactorisationError
 
-# Fitted to the peaks that benchmarks/run.py reports; docs/performance.md compares them.
-_FLOW_BYTES, _FLOW_FILL_BYTES = 27e3, 3.0e3
-_ITERATIVE_BYTES = 4e3
+# Bytes a cell, fitted to the peaks that benchmarks/run.py reports; docs/performance.md compares them.
+_ITERATIVE_BYTES, _COLUMN_BYTES = 4.4e3, 16e3  # in the pores, and in the homogenized column
+_FLOW_BYTES, _FLOW_FILL_BYTES = 27e3, 3.0e3  # with factorisations
 _TRANSPORT_BYTES, _TRANSPORT_FILL_BYTES = 16e3, 1.0e3
 _POROUS_FACTOR = 2.0  # on the transport's memory, as measured in a random bed of 129 spheres
-# Up to this many cells in a cross-section, factorising is faster than multigrid.
-_DIRECT_FLOW, _DIRECT_TRANSPORT = 70, 100
+# Factorising is as fast up to this many cells in the pores, or in the column's cross-section.
+_DIRECT_CELLS, _DIRECT_ACROSS = 5000, 100
 
 type CellsOf = Literal["pores", "column", "unpoured bed"]
 
@@ -49,11 +49,10 @@ def plan_run(
     available, is_porous = available_memory(comm), case.adsorbent.uptake == "porous"
 
     def plan(direct_flow: bool, direct_transport: bool) -> Plan:
-        flow = _FLOW_BYTES + direct_flow * _FLOW_FILL_BYTES * across**0.4
-        transport = _TRANSPORT_BYTES + direct_transport * _TRANSPORT_FILL_BYTES * across**0.4
-        if cells_of != "column":
-            flow = flow if direct_flow else _ITERATIVE_BYTES
-            transport = transport if direct_transport else _ITERATIVE_BYTES
+        least = _COLUMN_BYTES if cells_of == "column" else _ITERATIVE_BYTES
+        flow = _FLOW_BYTES + _FLOW_FILL_BYTES * across**0.4 if direct_flow else least
+        transport = _TRANSPORT_BYTES + _TRANSPORT_FILL_BYTES * across**0.4
+        transport = transport if direct_transport else least
         transport *= len(case.by_solute) * (_POROUS_FACTOR if is_porous else 1)
         memory = comm.size * BYTES_A_RANK + cells * max(flow, transport)
         return Plan(direct_flow, direct_transport, int(memory))
@@ -63,7 +62,8 @@ def plan_run(
     if solver == "auto":
         # The long rows of meshed grains make incomplete factors dearer than complete ones.
         has_solid = is_porous and cells_of == "pores" and case.packing.kind == "mesh"
-        fast = plan(across < _DIRECT_FLOW, across < _DIRECT_TRANSPORT or has_solid)
+        is_small = across < _DIRECT_ACROSS and (cells_of == "column" or cells < _DIRECT_CELLS)
+        fast = plan(is_small, is_small or has_solid)
         chosen = fast if fast.memory < 0.8 * available else lean
     if chosen.memory > available:
         remedies = ['run.solver = "auto"' * (lean.memory < available), *_remedies(case, cells_of)]

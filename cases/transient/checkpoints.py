@@ -35,6 +35,8 @@ FORMAT_VERSION = 2  # in format 1 the mesh is one slab
 _STEPS = "step-" + "[0-9a-f]" * 8
 _LATER_SLAB = re.compile(r"mesh-\d+\.npz")
 _AFRESH = "start anew with --overwrite in place of --resume"
+# From this interval up, in seconds, a slow save also lengthens the wait for the next.
+_USUAL_INTERVAL, _WORK_OVER_SAVING = 60.0, 30
 _ECHO = 1.0  # seconds within which a launcher may pass the same signal on again
 
 
@@ -43,7 +45,7 @@ class Checkpoints:
     """Where to save, every how many seconds, and whether to go on from what is there."""
 
     folder: Path
-    every: float = 60.0
+    every: float = _USUAL_INTERVAL
     resume: bool = False
 
     def is_begun(self) -> bool:
@@ -137,8 +139,10 @@ class Checkpoints:
             urge = 2 if interrupted < math.inf else int(time.monotonic() >= due)
             urge = comm.allreduce(urge, MPI.MAX)
             if urge:
+                begun = time.monotonic()
                 self._save(run, form, comm)
-                due = time.monotonic() + self.every
+                spent = (time.monotonic() - begun) * (self.every >= _USUAL_INTERVAL)
+                due = time.monotonic() + max(self.every, _WORK_OVER_SAVING * spent)
             if urge == 2:
                 raise KeyboardInterrupt(
                     f"Interrupted at t = {run.history.times[-1]:.6g} s. "

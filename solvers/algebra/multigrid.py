@@ -12,6 +12,7 @@ from packsorb.solvers.algebra.linear import Inverse, product
 
 LARGEST_COARSE_FACTOR = 500  # unknowns
 _THRESHOLD, _COARSE_THRESHOLD = 3e-3, 1e-3
+_SWEEP = 4 / 3  # over the sum of a row's absolute values
 _STRONG = 0.03  # a coupling, over the root of its two diagonal entries
 
 
@@ -129,7 +130,7 @@ def _scale(matrix: csr_array) -> Floats:
 
 
 def _groups(matrix: PETSc.Mat) -> PETSc.Mat:
-    """The interpolation that is constant on groups of this rank's unknowns."""
+    """The interpolation from groups of this rank's unknowns, as in smoothed aggregation."""
     block, comm = matrix.getDiagonalBlock(), matrix.comm.tompi4py()
     local = csr_array(block.getValuesCSR()[::-1], shape=block.size)
     with fail_together(comm):
@@ -138,7 +139,15 @@ def _groups(matrix: PETSc.Mat) -> PETSc.Mat:
     starts = np.append(0, np.cumsum(groups >= 0)).astype(PETSc.IntType)
     columns = members.astype(PETSc.IntType) + (comm.exscan(count) or 0)
     arrays = starts, columns, np.ones(len(members))
-    return PETSc.Mat().createAIJ((matrix.sizes[0], (count, None)), csr=arrays, comm=comm)
+    steps = PETSc.Mat().createAIJ((matrix.sizes[0], (count, None)), csr=arrays, comm=comm)
+    # A sweep of Jacobi rounds the steps off. It is shorter in rows that the diagonal does not rule.
+    smooth = _without_work(matrix.matMult(steps))
+    _, _, values = rows = matrix.getValuesCSR()
+    sums = np.add.reduceat(np.append(abs(values), 0), rows[0][:-1])
+    smooth.diagonalScale(L=PETSc.Vec().createWithArray(-_SWEEP / sums, comm=comm))
+    smooth.axpy(1, steps, PETSc.Mat.Structure.SUBSET)
+    steps.destroy()
+    return smooth
 
 
 def _without_work(made: PETSc.Mat) -> PETSc.Mat:

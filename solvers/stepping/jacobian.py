@@ -181,7 +181,8 @@ class Jacobian:
             parts["slopes"].setValuesCSR(*entries)
             parts["slopes"].assemble()
             parts["weighted"] = parts["slopes"].matMult(sampling, parts.get("weighted"))
-        parts[name] = left.matMult(parts["weighted"], parts.get(name))
+        multiply = sampling.transposeMatMult if left.type == "transpose" else left.matMult
+        parts[name] = multiply(parts["weighted"], parts.get(name))
         return parts[name]
 
     @cached_property

@@ -9,7 +9,7 @@ import pytest
 from scipy.integrate import simpson
 
 import packsorb
-from packsorb.solvers.algebra import linear
+from packsorb.solvers.algebra import linear, multigrid
 
 VALUES = tomllib.loads((Path(__file__).parents[1] / "data/independent-values.toml").read_text())
 SHORT = {"packing.layers": 2, "column.length": 0.0326}  # of layered-10
@@ -150,9 +150,9 @@ def test_a_sector_agrees_with_the_whole_column(name, overrides):
     assert_same(sector, whole)
 
 
-@pytest.mark.parametrize("largest_factor", [linear.LARGEST_COARSE_FACTOR, 0], ids=["lu", "gamg"])
+@pytest.mark.parametrize("largest_factor", [10**6, 20], ids=["two levels", "more"])
 def test_iterative_agrees_with_direct(monkeypatch, tmp_path, largest_factor):
-    monkeypatch.setattr(linear, "LARGEST_COARSE_FACTOR", largest_factor)
+    monkeypatch.setattr(multigrid, "LARGEST_COARSE_FACTOR", largest_factor)
     monkeypatch.setenv("PACKSORB_CACHE", str(tmp_path))
     iterative = packsorb.simulate("cubic-96", overrides={"run.solver": "iterative"})
     direct = default_run("cubic-96")

@@ -5,7 +5,6 @@ from functools import cache
 import pytest
 
 import packsorb
-from packsorb.solvers.algebra import linear
 
 
 @cache
@@ -23,7 +22,7 @@ def similar_run(metre, second, model, solver):
         "adsorbent.desorption_rate": grain.desorption_rate / second,
         "run.end_time": 1000 * second,
         "run.output_interval": 100 * second,
-        "run.solver": solver.partition("-")[0],
+        "run.solver": solver,
     }
     return packsorb.simulate("layered-10", overrides=overrides, model=model)
 
@@ -34,15 +33,12 @@ def similar_run(metre, second, model, solver):
     [
         ("pore", "direct"),
         ("pore", "iterative"),
-        ("pore", "iterative-gamg"),
         ("homogenized", "direct"),
         ("homogenized", "iterative"),
         ("1d", "auto"),
     ],
 )
-def test_similar_columns_give_the_same_curve(monkeypatch, metre, second, model, solver):
-    if solver.endswith("gamg"):
-        monkeypatch.setattr(linear, "LARGEST_COARSE_FACTOR", 0)
+def test_similar_columns_give_the_same_curve(metre, second, model, solver):
     scaled, usual = similar_run(metre, second, model, solver), similar_run(1, 1, model, solver)
     assert usual.outlet_flux_mean[-1] > 0.5
     assert scaled.outlet_flux_mean == pytest.approx(usual.outlet_flux_mean, abs=2e-4)

@@ -2,37 +2,20 @@
 
     ./run python benchmarks/porous_cost.py
 
-Each run has an empty cache and no report. Run nothing else meanwhile.
+Both run on two ranks. Run nothing else meanwhile.
 """
 
-import os
-import tempfile
-import time
+from timing import compile_forms, print_heading, print_row, simulate
 
-import packsorb
-
-BED = {
-    "column.length": "13 mm",
-    "column.radius": "5 mm",
-    "packing.kind": "random",
-    "packing.particle_radius": "1 mm",
-    "packing.seed": 1,
-    "fluid.diffusivity": 2e-7,
-}
 POROUS = {"adsorbent.uptake": "porous", "adsorbent.porosity": 0.4, "adsorbent.tortuosity": 3}
 
-
-def measure(name: str, keys: dict[str, object]) -> float:
-    with tempfile.TemporaryDirectory() as cache:
-        os.environ["PACKSORB_CACHE"] = cache
-        start = time.perf_counter()
-        summary = packsorb.simulate("layered-10", overrides=BED | keys).summary
-        seconds = time.perf_counter() - start
-    steps, memory = summary["time_steps"], summary["peak_memory_bytes"] / 1e9
-    print(f"{name}: {seconds:.0f} s, {steps} time steps, {memory:.2g} GB", flush=True)
-    return seconds
-
-
 if __name__ == "__main__":
-    surface = measure("surface", {})
-    print(f"Porous grains cost {measure('porous', POROUS) / surface:.1f} times as much.")
+    compile_forms()
+    simulate("layered-10", "compiling", POROUS)
+    surface, porous = simulate("random-129"), simulate("random-129", "porous", POROUS)
+    print_heading("uptake", "seconds", "time steps", "GB", "estimate")
+    for name, run in ("surface", surface), ("porous", porous):
+        summary = run.result.summary
+        memory = (f"{summary[f'{kind}_memory_bytes'] / 1e9:.2f}" for kind in ("peak", "estimated"))
+        print_row(name, f"{run.seconds:.1f}", summary["time_steps"], *memory)
+    print(f"\nPorous grains cost {porous.seconds / surface.seconds:.1f} times as much.")

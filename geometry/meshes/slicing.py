@@ -100,8 +100,10 @@ def locate(mesh: Mesh, targets: Floats) -> tuple[Integers, Integers, Floats]:
         table = np.asarray(shape_element(mesh.degree).tabulate(1, points))[..., 0]
         here, *columns = np.einsum("dpn,pnx->dpx", table, nodes)
         miss = targets[target] - here
-        step = np.linalg.pinv(np.stack(columns, axis=2)) @ miss[:, :, None]
-        points = np.clip(points + step[:, :, 0], -0.1, 1.1)
+        normals = np.cross(np.roll(columns, -1, axis=0), np.roll(columns, -2, axis=0))
+        volume = np.vecdot(normals[0], columns[0])  # which can vanish outside a curved cell
+        step = np.vecdot(normals, miss) / np.where(volume == 0, np.inf, volume)
+        points = np.clip(points + step.T, -0.1, 1.1)
     inside = np.minimum(points.min(axis=1), 1 - points.sum(axis=1)) > -_OUTSIDE
     inside &= np.linalg.norm(miss, axis=1) < 1e-8 * reach[cell, 0]
     return target[inside], cell[inside], points[inside]

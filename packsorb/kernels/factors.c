@@ -18,28 +18,29 @@ static void sort(int32_t *items, int64_t count) {
         }
 }
 
-/* The two triangles of a matrix with sorted rows and a symmetric pattern, renumbered so that row
-   order[k] comes k-th, and scaled on both sides. place is the inverse of order. */
+/* The two triangles of a matrix with sorted rows and a symmetric pattern, renumbered so that row i
+   comes at place[i], and scaled on both sides. mirror starts as a copy of starts. Returns -1 if
+   the pattern is not symmetric. */
 int64_t triangles(int64_t n, const int32_t *starts, const int32_t *columns, const double *values,
-                  const int32_t *order, const int32_t *place, const double *scale,
-                  int64_t *new_starts, int32_t *new_columns, float *upper, float *lower) {
-    int64_t next = new_starts[0] = 0;
-    for (int64_t k = 0; k < n; k++) {
-        int32_t i = order[k];
-        for (int64_t p = starts[i]; p < starts[i + 1]; p++) {
-            int32_t j = columns[p];
-            if (place[j] <= k) continue;
-            const int32_t *found = columns + starts[j];
-            for (int32_t left = starts[j + 1] - starts[j]; left > 1; left -= left / 2)
-                found += found[left / 2] <= i ? left / 2 : 0;
-            int is_there = starts[j] < starts[j + 1] && *found == i;
+                  const int32_t *place, const double *scale, int32_t *mirror, int64_t *new_starts,
+                  int32_t *new_columns, float *upper, float *lower) {
+    new_starts[0] = 0;
+    for (int64_t i = 0; i < n; i++) {
+        int64_t count = 0;
+        for (int64_t p = starts[i]; p < starts[i + 1]; p++) count += place[columns[p]] > place[i];
+        new_starts[place[i] + 1] = count;
+    }
+    for (int64_t k = 0; k < n; k++) new_starts[k + 1] += new_starts[k];
+    for (int64_t i = 0; i < n; i++)
+        for (int64_t p = starts[i], next = new_starts[place[i]]; p < starts[i + 1]; p++) {
+            int32_t j = columns[p], q = mirror[j]++;
+            if (q == starts[j + 1] || columns[q] != i) return -1;
+            if (place[j] <= place[i]) continue;
             upper[next] = values[p] * scale[i] * scale[j];
-            lower[next] = is_there ? values[found - columns] * scale[i] * scale[j] : 0;
+            lower[next] = values[q] * scale[i] * scale[j];
             new_columns[next++] = place[j];
         }
-        new_starts[k + 1] = next;
-    }
-    return next;
+    return 0;
 }
 
 /* Crout's method. An entry is kept if it exceeds threshold times the root of its two pivots.

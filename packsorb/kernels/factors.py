@@ -28,14 +28,15 @@ class Triangles:
     @classmethod
     def of(cls, matrix: csr_array, order: Integers, scale: Floats) -> "Triangles":
         """Of a matrix with sorted rows, times ``scale`` on both sides, and then reordered."""
-        size, order = len(order), np.ascontiguousarray(order, np.int32)
-        place, starts = np.empty_like(order), np.empty(size + 1, np.int64)
+        size, given = len(order), _arrays(matrix)
+        place, starts = np.empty(size, np.int32), np.empty(size + 1, np.int64)
         place[order] = np.arange(size)
         # Pages that are never written cost no memory.
-        columns, upper, lower = (np.empty(matrix.nnz, kind) for kind in ("i4", "f4", "f4"))
-        kernel("factors", "triangles")(
-            size, *_arrays(matrix), order, place, scale, starts, columns, upper, lower
-        )
+        made = columns, upper, lower = [np.empty(matrix.nnz, kind) for kind in ("i4", "f4", "f4")]
+        if kernel("factors", "triangles")(
+            size, *given, place, scale, given[0].copy(), starts, *made
+        ):
+            return cls.of(_with_mirror_entries(matrix), order, scale)
         diagonal = (matrix.diagonal() * scale**2)[order].astype(np.float32)
         used = slice(starts[-1])
         return cls(starts, columns[used], upper[used], lower[used], diagonal)
@@ -93,6 +94,13 @@ def aggregate(matrix: csr_array, scale: Floats, strong: float) -> Integers:
     groups = np.empty(matrix.shape[0], np.int32)
     kernel("factors", "aggregate")(len(groups), *_arrays(matrix), scale, strong, groups)
     return groups
+
+
+def _with_mirror_entries(matrix: csr_array) -> csr_array:
+    """The same matrix on a symmetric pattern."""
+    entries = matrix.tocoo()
+    places = np.append(entries.row, entries.col), np.append(entries.col, entries.row)
+    return csr_array((np.append(entries.data, 0 * entries.data), places), matrix.shape)
 
 
 def _arrays(matrix: csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

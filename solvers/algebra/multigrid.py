@@ -20,7 +20,7 @@ class Multigrid:
     """The coarse levels go first, and each finer one smooths what they leave. It is not symmetric.
 
     ``coarse`` is the interpolation from the next level. Further levels join strongly coupled
-    unknowns, until a factorisation is cheap. The pattern of the matrix must be symmetric.
+    unknowns, until a factorisation is cheap.
     """
 
     def __init__(self, coarse: PETSc.Mat | None = None) -> None:

@@ -12,7 +12,7 @@ from packsorb.kernels.factors import Factors, Triangles, aggregate
 def dominant(size, seed, is_symmetric):
     generator = np.random.default_rng(seed)
     pattern = generator.random((size, size)) < 0.1
-    dense = generator.normal(size=(size, size)) * (pattern | pattern.T)
+    dense = generator.normal(size=(size, size)) * (pattern | pattern.T & (seed % 2 == 0))
     dense = dense + dense.T if is_symmetric else dense
     return dense + np.diag(1 + abs(dense).sum(axis=0) + abs(dense).sum(axis=1))
 

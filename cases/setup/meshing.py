@@ -6,12 +6,12 @@ from typing import Any
 
 from mpi4py import MPI
 
-from packsorb.base import Floats, log, on_root
+from packsorb.base import Floats, log, on_root, write_text
 from packsorb.cases.definition import Case
 from packsorb.cases.setup.bed import column_of, inlet_velocity
 from packsorb.cases.setup.cache import cached, cached_value
 from packsorb.cases.setup.resources import plan_run
-from packsorb.cases.setup.storage import SLAB_FILES, load_keyed, load_slabs, save_keyed, save_slabs
+from packsorb.cases.setup.storage import load_keyed, load_slabs, save_keyed, save_slabs
 from packsorb.geometry.beds.bed import Bed, MeshOptions
 from packsorb.geometry.meshes.slabs import Slabs
 from packsorb.geometry.packings.random_beds import expected_count
@@ -58,14 +58,17 @@ def mesh_pores(bed: Bed, options: MeshOptions, comm: MPI.Intracomm) -> Slabs:
     """The cache keeps the mesh without its layer, which is quick to add."""
     if not bed.is_refinable:
         return bed.mesh(options, comm)
-    slabs = cached(
-        "mesh",
-        (bed.fingerprint, replace(options, layer=False)),
-        lambda: bed.mesh(options, comm),
-        save_slabs,
-        lambda folder: load_slabs(folder, len([*folder.glob(SLAB_FILES)]), comm),
-        comm,
-    )
+
+    def save(folder: Path, slabs: Slabs) -> None:
+        save_slabs(folder, slabs)
+        if comm.rank == 0:  # on a disk that the ranks do not share, the folder lacks some slabs
+            write_text(folder / "slabs", str(slabs.count))
+
+    def load(folder: Path) -> Slabs:
+        return load_slabs(folder, int((folder / "slabs").read_text()), comm)
+
+    key = bed.fingerprint, replace(options, layer=False)
+    slabs = cached("mesh", key, lambda: bed.mesh(options, comm), save, load, comm)
     return bed.with_layer(slabs) if options.layer else slabs
 
 

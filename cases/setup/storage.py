@@ -11,8 +11,6 @@ from packsorb.base import Floats, Integers, whole_file
 from packsorb.geometry.meshes.mesh import Mesh
 from packsorb.geometry.meshes.slabs import Slabs
 
-SLAB_FILES = "mesh*.npz"
-
 
 def save_slabs(folder: Path, slabs: Slabs) -> None:
     """Save this rank's slabs, each in a file of its own."""

@@ -11,6 +11,9 @@ import pytest
 from packsorb.base import ComputationError
 from packsorb.cases.definition import load_case
 from packsorb.cases.setup.bed import build_packing
+from packsorb.cases.setup.meshing import mesh_pores
+from packsorb.cases.setup.storage import save_slabs
+from packsorb.geometry.beds.bed import MeshOptions
 from packsorb.geometry.beds.sphere_bed import SphereBed
 from packsorb.geometry.meshes import irregular, tiling
 from packsorb.geometry.meshes.layers import add_layers
@@ -20,6 +23,7 @@ from packsorb.geometry.meshes.quality import cell_volumes, jacobian_bounds
 from packsorb.geometry.meshes.tetrahedra import Sizes
 from packsorb.geometry.packings.column import Column
 from packsorb.geometry.packings.gaps import open_contacts
+from packsorb.geometry.packings.packing import Packing
 from packsorb.geometry.packings.random_beds import random_packing
 
 COARSE = SphereBed.sizes.refined(0.7)
@@ -95,6 +99,22 @@ def test_a_contact_that_gmsh_steps_over_is_mended():
     packing = open_contacts(random_packing(Column("cylinder", 40, 2.4492056486841265), 1, 11))
     slabs = mesh_in_slabs(packing, SphereBed.sizes.refined(0.3), 3, False, MPI.COMM_SELF)
     assert_sound(slabs, packing)
+
+
+def test_a_bed_that_is_far_from_the_wall_meshes():
+    packing = Packing(Column("cylinder", 6, 3), np.array([[3.0, 0, 0]]), np.ones(1), np.ones(1))
+    assert_sound(mesh_in_slabs(packing, COARSE, 3, False, MPI.COMM_SELF), packing)
+
+
+def test_a_cache_that_lacks_the_last_slabs_is_not_used(tmp_path, monkeypatch):
+    def save_half(folder, slabs):
+        save_slabs(folder, replace(slabs, own={k: slabs.own[k] for k in (0, 1)}))
+
+    monkeypatch.setenv("PACKSORB_CACHE", str(tmp_path))
+    monkeypatch.setattr("packsorb.cases.setup.meshing.save_slabs", save_half)
+    bed, options = SphereBed.of(build_packing(load_case("cubic-12"))), MeshOptions(0.5, 1, True)
+    first, second = (mesh_pores(bed, options, MPI.COMM_SELF) for _ in range(2))
+    assert first.count == second.count > 2
 
 
 @pytest.mark.parametrize("largest", [5, 2**40])

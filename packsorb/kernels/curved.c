@@ -1,7 +1,7 @@
 // The Jacobian determinants of curved tetrahedra, as Bernstein coefficients, and their mending.
 //
 // Times their multinomial factors, the coefficients of a product are the convolution of those of
-// its factors. So det J = a · (b × c) follows from the coefficients of the three slopes a, b and c.
+// its factors. So det J = a · (b × c) follows from the coefficients of the slopes a, b and c.
 
 #include <math.h>
 #include <stdint.h>
@@ -11,7 +11,7 @@ enum { LANES = 4, NODES = 56, SLOPES = 35, PAIRS = 165, TRIPLES = 455 };
 typedef double Lanes __attribute__((vector_size(8 * LANES)));
 
 // `places` has the four counts, then the place of each product of two slopes' terms, then that of
-// each product of three. `weights` takes the nodes to the slopes, and then has the factors' inverses.
+// each product of three. `weights` takes the nodes to the slopes, then has the factors' inverses.
 typedef struct {
     int64_t nodes, slopes, pairs, triples, places[];
 } Tables;
@@ -21,8 +21,8 @@ typedef struct {
 } Batch;
 
 static inline void add_cross(const Lanes *b, const Lanes *c, Lanes *sum) {
-    Lanes x = b[1] * c[2] - b[2] * c[1], y = b[2] * c[0] - b[0] * c[2], z = b[0] * c[1] - b[1] * c[0];
-    sum[0] += x, sum[1] += y, sum[2] += z;
+    Lanes x = b[1] * c[2] - b[2] * c[1], y = b[2] * c[0] - b[0] * c[2];
+    sum[2] += b[0] * c[1] - b[1] * c[0], sum[0] += x, sum[1] += y;
 }
 
 static inline void add_times(Lanes factor, const Lanes *v, Lanes *sum) {
@@ -36,13 +36,14 @@ static inline void clear(Lanes *values, int64_t count) {
 }
 
 // The coefficients of det J over that of the straight cell, for the first of the `chosen` cells.
-static void expand(const Tables *t, const double *weights, const double *nodes, const int64_t *cells,
-                   const int64_t *chosen, int64_t count, Batch *b) {
+static void expand(const Tables *t, const double *weights, const double *nodes,
+                   const int64_t *cells, const int64_t *chosen, int64_t count, Batch *b) {
     Lanes x[NODES][3], area[3] = {0};
     for (int lane = 0; lane < LANES; lane++) {
         const int64_t *cell = cells + t->nodes * chosen[lane < count ? lane : 0];
         for (int n = 0; n < t->nodes; n++)
-            for (int k = 0; k < 3; k++) x[n][k][lane] = nodes[3 * cell[n] + k] - nodes[3 * *cell + k];
+            for (int k = 0; k < 3; k++)
+                x[n][k][lane] = nodes[3 * cell[n] + k] - nodes[3 * *cell + k];
     }
     add_cross(x[2], x[3], area);
     b->straight = x[1][0] * area[0] + x[1][1] * area[1] + x[1][2] * area[2];
@@ -88,7 +89,8 @@ static void differentiate(const Tables *t, const double *weights, const Batch *b
         }
     for (int axis = 0; axis < 3; axis++)
         for (int i = 0; i < t->slopes; i++)
-            for (int n = 0; n < t->nodes; n++) add_times(all(*weights++), by_slope[axis][i], wish[n]);
+            for (int n = 0; n < t->nodes; n++)
+                add_times(all(*weights++), by_slope[axis][i], wish[n]);
 }
 
 // Sets each chosen cell's `least` coefficient. Those of the cells for which it is below `enough`
@@ -103,7 +105,8 @@ int64_t coefficients(const int64_t *places, const double *weights, const double 
         int lane = c % LANES;
         if (!lane) expand(t, weights, nodes, cells, chosen + c, count - c, &b);
         double low = b.ratio[0][lane], *row = loose + rows * t->triples;
-        for (int i = 0; i < t->triples; i++) row[i] = b.ratio[i][lane], low = row[i] < low ? row[i] : low;
+        for (int i = 0; i < t->triples; i++)
+            row[i] = b.ratio[i][lane], low = row[i] < low ? row[i] : low;
         least[c] = b.straight[lane] ? low : -INFINITY;
         rows += b.straight[lane] && low < enough;
     }
@@ -126,8 +129,10 @@ static void descend(int64_t size, const int64_t *cell, Lanes (*wish)[3], int lan
     length = sqrt(length);
     double step = fmin(shortfall / length, cbrt(fabs(volume)) / 20);
     for (int n = 0; n < size; n++)
-        for (int k = 0; k < 3; k++)
-            moves[3 * cell[n] + k] += descent[n][k] * step / length, moved[cell[n]] |= descent[n][k] != 0;
+        for (int k = 0; k < 3; k++) {
+            moves[3 * cell[n] + k] += descent[n][k] * step / length;
+            moved[cell[n]] |= descent[n][k] != 0;
+        }
 }
 
 // Moves nodes down the gradient of the cells' shortfall from the `wanted` coefficients, each as the
@@ -165,15 +170,16 @@ int64_t bend(const int64_t *places, const double *weights, int64_t points, doubl
         }
         for (int64_t n = 0; n < points; n++)
             if (moved[n])
-                for (int64_t k = 3 * n; k < 3 * n + 3; k++) nodes[k] += moves[k], moves[k] = moved[n] = 0;
+                for (int64_t k = 3 * n; k < 3 * n + 3; k++)
+                    nodes[k] += moves[k], moves[k] = moved[n] = 0;
     }
     return 0;
 }
 
 // In each cell, sets the `target` of the last `rows` nodes to `matrix` times the `source` of the
 // first `columns`.
-int64_t interpolate(int64_t count, int64_t size, const int64_t *cells, int64_t rows, int64_t columns,
-                    const double *matrix, const double *source, double *target) {
+int64_t interpolate(int64_t count, int64_t size, const int64_t *cells, int64_t rows,
+                    int64_t columns, const double *matrix, const double *source, double *target) {
     for (const int64_t *cell = cells; cell < cells + count * size; cell += size) {
         Lanes known[NODES];
         for (int n = 0; n < columns; n++) {

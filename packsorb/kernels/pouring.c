@@ -1,6 +1,6 @@
 // The steps of the fast inertial relaxation engine (FIRE) for a bed of soft spheres.
 //
-// Settling magnifies any difference, so the order of every sum is part of the bed that a seed gives.
+// Settling magnifies any difference, so the order of every sum decides the bed that a seed gives.
 
 #include <math.h>
 #include <stdint.h>
@@ -115,7 +115,7 @@ int64_t relax(int64_t n, int64_t pairs, const int64_t *first, const int64_t *sec
 
 // Lists the pairs i < j whose gap is less than `skin`, in order, and returns how many there are.
 // Only the first `room` are written. `boxes` has each sphere's place in a grid whose spacing spans
-// any such pair and whose outer boxes are empty; `order` sorts the spheres by box, from `starts` on.
+// any such pair and whose outer boxes are empty; `order` sorts the spheres by box, from `starts`.
 int64_t close_pairs(int64_t n, const double *x, const double *radii, double skin,
                     const int64_t *boxes, int64_t side, const int64_t *starts, const int64_t *order,
                     int64_t room, int64_t *first, int64_t *second) {

@@ -86,7 +86,7 @@ int64_t sizes(const double *law, int64_t count, const double *points, double *fo
     return 0;
 }
 
-static double size_for_gmsh(int dim, int tag, double x, double y, double z, double size, void *law) {
+static double size_for_gmsh(int dim, int tag, double x, double y, double z, double _, void *law) {
     return size_at(law, (double[]){x, y, z});
 }
 
@@ -96,7 +96,7 @@ int64_t callback(int64_t *place) {
 }
 
 // A spherical triangle in a tree, whose first 8 are the octants. A patch has no `children`, and a
-// larger triangle has the least `size` of its patches, which lie within `radius` of its middle.
+// larger triangle has the least `size` of its patches, whose middles lie within its `radius`.
 typedef struct {
     double corners[3][3], middle[3], radius, area, size, graded, children;
 } Patch;
@@ -136,8 +136,8 @@ static void lower(const Patch *tree, const Patch *source, const double *point, d
     double reach = (*size - source->size) * (1 / GRADING) + source->radius;
     if (source->size >= *size || dot(d, d) >= reach * reach) return;
     if (!source->children) *size = source->size + GRADING * sqrt(dot(d, d)), *cause = source;
-    else
-        for (int k = 0; k < 4; k++) lower(tree, tree + (int64_t)source->children + k, point, size, cause);
+    for (int k = 0; k < 4 && source->children; k++)
+        lower(tree, tree + (int64_t)source->children + k, point, size, cause);
 }
 
 // Appends the patches under `patch`, neighbours in turn: their middles and their share of a vertex.
@@ -172,16 +172,16 @@ int64_t cover(const double *law, const double *sphere, int64_t room, double *nod
         if (p->area <= sqrt(3) / 4 * edge * edge) continue;
         if (count + 4 > room) return 0;
         p->children = count;
-        for (int i = 0; i < 3; i++)
-            to_unit(v[3 + i]), p->radius = most(p->radius, distance(v[i], p->middle));
+        for (int i = 3; i < 6; i++) to_unit(v[i]);
         for (int child = 0; child < 4; child++, count++)
             for (int i = 0; i < 9; i++)
                 tree[count].corners[i / 3][i % 3] = v[QUARTERS[child][i / 3]][i % 3];
     }
     for (Patch *p = tree + count - 1; p >= tree; p--)
-        if (p->children) {
-            const Patch *c = tree + (int64_t)p->children;
-            p->size = least(least(c[0].size, c[1].size), least(c[2].size, c[3].size));
+        for (int k = 0; k < 4 && p->children; k++) {
+            const Patch *child = tree + (int64_t)p->children + k;
+            p->size = k ? least(p->size, child->size) : child->size;
+            p->radius = most(p->radius, distance(p->middle, child->middle) + child->radius);
         }
     const Patch *cause = tree + count - 1;
     for (Patch *p = tree; p < tree + count; p++) {
@@ -256,7 +256,8 @@ int64_t spread(const double *nodes, int64_t sweeps, int64_t count, double *x, in
     double *wanted = work, *moves = wanted + count, *stretch = moves + 3 * count;
     double *sorted = stretch + edges;
     while (sweeps--) {
-        for (int64_t i = 0; i < count; i++) wanted[i] = wanted_size((const Patch *)nodes, x + 3 * i);
+        for (int64_t i = 0; i < count; i++)
+            wanted[i] = wanted_size((const Patch *)nodes, x + 3 * i);
         for (int64_t i = 0; i < 3 * count; i++) moves[i] = 0;
         for (int64_t s = 0, e = 0; s < 2 * edges; s++)
             if (s < twins[s]) {

@@ -58,7 +58,7 @@ class CellProblems:
     def __init__(self, cell: CellMesh, comm: MPI.Intracomm) -> None:
         self.cell = cell
         self.domain = domain = distribute(cell.mesh, comm)
-        self._space = space = cache(domain.space)
+        self._space = space = domain.space
         self._images = cache(lambda degree: Images(cell, domain, space(degree)))
 
     def flow(self, degree: int, axes: Sequence[int]) -> CellFlow:

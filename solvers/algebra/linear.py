@@ -250,7 +250,8 @@ def _on_arrays(
 
     def apply(values: Floats) -> Floats:
         result = np.empty(size)
-        given.placeArray(np.require(values, float, "CW"))
+        is_fit = values.flags.carray and values.dtype == float
+        given.placeArray(values if is_fit else np.array(values, float))
         found.placeArray(result)
         try:
             action(given, found)

@@ -1,6 +1,6 @@
 """A mesh shared out among the MPI ranks, as DOLFINx sees it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from mpi4py import MPI
@@ -30,6 +30,7 @@ class Domain:
     unit: float
     mirrors: int
     fingerprint: str  # of the whole mesh
+    _spaces: dict[object, fem.FunctionSpace] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def comm(self) -> MPI.Intracomm:
@@ -52,11 +53,14 @@ class Domain:
 
     def space(self, degree: int, shape: tuple[int, ...] | None = None) -> fem.FunctionSpace:
         """Continuous Lagrange elements, with the nodes of ``shape_element(degree)``."""
-        return fem.functionspace(self.mesh, _lagrange(degree, shape))
+        if (degree, shape) not in self._spaces:
+            self._spaces[degree, shape] = fem.functionspace(self.mesh, _lagrange(degree, shape))
+        return self._spaces[degree, shape]
 
     def faces(self, *tags: int) -> tuple[Integers, Integers]:
         """The (cell, face) pairs with any of the tags. ``GRAIN`` stands for every grain."""
-        cell, face = np.nonzero(np.isin(np.minimum(self.tags, Boundary.GRAIN), tags))
+        is_wanted = np.isin(np.arange(Boundary.GRAIN + 1), tags)
+        cell, face = np.divmod(np.flatnonzero(is_wanted.take(self.tags, mode="clip")), 4)
         return cell, face
 
     def dx(self, degree: int) -> ufl.Measure:
@@ -81,24 +85,30 @@ class Domain:
 
         A point on a face or an edge has the same name in every cell that holds it.
         """
-        geometry = self.mesh.geometry
-        names = np.asarray(geometry.input_global_indices).astype(np.uint64) + np.uint64(1)
-        for factor in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
-            names *= np.uint64(factor)
-            names ^= names >> np.uint64(31)
-        weights = np.concatenate([1 - points.sum(axis=-1, keepdims=True), points], axis=-1)
-        odd = (2 * np.round(weights * 4095) + 1).astype(np.uint64) * (weights > 1e-9)
-        return np.sum(names[geometry.dofmaps[0][cells, None, :4]] * odd, axis=-1)
+        return np.sum(self._corner_names(cells)[:, None] * _odd_weights(points), axis=-1)
 
     def node_keys(self, space: fem.FunctionSpace) -> Integers:
         """``point_keys`` of the nodes of ``space`` that this rank owns."""
         keys = np.empty(space.dofmap.list.max(initial=-1) + 1, dtype=np.uint64)
-        cells = np.arange(len(self.tags))
-        for nodes, point in zip(
-            space.dofmap.list.T, space.element.basix_element.points, strict=True
-        ):
-            keys[nodes] = self.point_keys(cells, point[None])[:, 0]
+        names = self._corner_names(np.arange(len(self.tags)))
+        weights = _odd_weights(space.element.basix_element.points)
+        for nodes, own in zip(space.dofmap.list.T, weights, strict=True):
+            keys[nodes] = names @ own
         return keys[: owned(space)]
+
+    def _corner_names(self, cells: Integers) -> Integers:
+        geometry = self.mesh.geometry
+        corners = np.asarray(geometry.input_global_indices)[geometry.dofmaps[0][cells, :4]]
+        names = corners.astype(np.uint64) + np.uint64(1)
+        for factor in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
+            names *= np.uint64(factor)
+            names ^= names >> np.uint64(31)
+        return names
+
+
+def _odd_weights(points: Floats) -> Integers:
+    weights = np.concatenate([1 - points.sum(axis=-1, keepdims=True), points], axis=-1)
+    return (2 * np.round(weights * 4095) + 1).astype(np.uint64) * (weights > 1e-9)
 
 
 def distribute(mesh: Slabs | Mesh | None, comm: MPI.Intracomm) -> Domain:

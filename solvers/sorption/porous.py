@@ -13,12 +13,13 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy.linalg import block_diag, lapack
+from scipy.linalg import block_diag
 
 from packsorb.base import Floats
+from packsorb.kernels.grains import RadialStep
 from packsorb.solvers.sorption.law import Scales
 from packsorb.solvers.sorption.local_step import settle, times
-from packsorb.solvers.sorption.radial import DEGREE, RadialGrid, radial_grid
+from packsorb.solvers.sorption.radial import RadialGrid, radial_grid
 from packsorb.solvers.sorption.uptake import LocalStep, Uptake
 
 #: The most that c_p counts as falling for what q gains, each over its scale.
@@ -90,16 +91,14 @@ class PorousGrains(Uptake):
         tolerance: Any,
     ) -> LocalStep | None:
         grid, (solutes, sites), nodes = self._grid, c.shape, self.rows // 2
-        by_c, by_q = self._conductances[..., None]
         c_p, q, shape = state[:, :nodes], state[:, nodes:], (solutes, nodes, sites)
-        storage, own = alpha * grid.weights[:, None], np.diag(grid.stiffness)[:, None]
-        lag, is_surface = self._lag[..., None], self._film_shares > 0
+        storage, (by_c, by_q) = alpha * grid.weights[:, None], self._own_conductances
 
         # Go to the binding curve as each node would if its neighbours stood still.
         ratio = (scales.concentration / scales.loading)[..., None]
-        support = self.pores * storage + by_c * own + is_surface[:, None] / np.maximum(lag, 1e-300)
-        drop = (storage + by_q * own) / np.maximum(support, 1e-300)
-        drop = np.broadcast_to(np.clip(drop, 1e-9 * ratio, MOST_EXCHANGE * ratio), shape)
+        drop = np.empty(shape)
+        drop[:] = (storage + by_q) / np.maximum(self.pores * storage + by_c, 1e-300)
+        drop = np.minimum(np.maximum(drop, 1e-9 * ratio), MOST_EXCHANGE * ratio)
         leverage = np.maximum(drop / ratio, 1)
         precision = np.reshape(tolerance, (-1, 1, 1)) / leverage
         origin, loading, earlier, falls, precision = (
@@ -113,15 +112,7 @@ class PorousGrains(Uptake):
         miss, slope = found[0].reshape(shape) - q, found[1].reshape(solutes, *shape)
         offset = q + miss - times(slope, c_p - drop * miss)  # the tangent is q = offset + slope c_p
 
-        # A surface node's balance is multiplied by its film's resistance, which may be zero.
-        same = np.eye(solutes)[..., None, None]
-        source = storage * (self._amounts(base) - offset) - grid.stiffness @ (by_q * offset)
-        right = np.zeros((1 + solutes, sites, nodes, solutes))
-        right[0] = (lag * source + is_surface[:, None] * c[:, None]).T
-        right[1:, :, is_surface] = np.eye(solutes)[:, None, None]
-        right += 1e-100  # ahead of a steep front, numbers would fall to where arithmetic is slow
-        diagonal = lag[:, None] * storage * (self.pores * same + slope) + same * is_surface[:, None]
-        solved = self._solve(diagonal, by_c[:, None] * same + by_q[:, None] * slope, right)
+        solved = self._step(alpha, c, self._amounts(base), offset, slope)
         if solved is None:
             return None
         pores, responses = solved[0], solved[1:].swapaxes(0, 1)
@@ -138,23 +129,6 @@ class PorousGrains(Uptake):
         misfit = np.sqrt(mean**2 + PROFILE_EMPHASIS * rest / outer**2)
         return LocalStep(misfit, held, grid.weights @ gains, state_at)
 
-    def _solve(self, diagonal: Floats, flux: Floats, right: Floats) -> Floats | None:
-        """The blocks are the ``diagonal`` ones plus the stiffness times the column's ``flux``."""
-        count, sites, nodes, solutes = right.shape
-        reach = (len(self._bands[0]) // 2 + 1) * solutes - 1
-        bands = np.zeros((sites, nodes, solutes, 3 * reach + 1))  # as LAPACK keeps them
-        for i in range(solutes):
-            for j in range(solutes):
-                top = reach + solutes - 1 + i - j
-                column = bands[:, :, j, top : top + 2 * (reach - solutes + 1) + 1 : solutes]
-                np.multiply(flux[i, j].T[..., None], self._bands[i].T, out=column)
-                bands[:, :, j, 2 * reach + i - j] += diagonal[i, j].T
-        if not sites:
-            return right.transpose(0, 3, 2, 1)
-        matrix, sides = bands.reshape(-1, 3 * reach + 1).T, right.reshape(count, -1).T
-        *_, solved, failed = lapack.dgbsv(reach, reach, matrix, sides, True, True)
-        return None if failed else solved.T.reshape(right.shape).transpose(0, 3, 2, 1)
-
     def _amounts(self, state: Floats) -> Floats:
         return self.pores * state[:, : self.rows // 2] + state[:, self.rows // 2 :]
 
@@ -162,6 +136,13 @@ class PorousGrains(Uptake):
     def _conductances(self) -> Floats:
         """What multiplies ∇c_p and ∇q in the flux, for each solute (2, solutes, 1)."""
         return (np.array(self.diffusivities) * [self.pores, 1]).T[..., None]
+
+    @cached_property
+    def _own_conductances(self) -> tuple[Floats, Floats]:
+        """The same for each node's own c_p, film included, and its own q (solutes, nodes, 1)."""
+        by_c, by_q = self._conductances * np.diag(self._grid.stiffness)
+        film = (self._film_shares > 0) / np.maximum(self._lag, 1e-300)
+        return (by_c + film)[..., None], by_q[..., None]
 
     @cached_property
     def _grid(self) -> RadialGrid:
@@ -187,8 +168,8 @@ class PorousGrains(Uptake):
         return np.where(shares > 0, resistance[:, None] / np.maximum(shares, 1e-300), 1.0)
 
     @cached_property
-    def _bands(self) -> Floats:
-        """The stiffness with its rows times ``_lag``, by solute, diagonal and column."""
-        width, nodes = DEGREE * bool(self.elements), len(self._grid.weights)
-        rows = np.pad(self._lag[..., None] * self._grid.stiffness, ((0, 0), (width, width), (0, 0)))
-        return rows[:, np.arange(2 * width + 1)[:, None] + np.arange(nodes), np.arange(nodes)]
+    def _step(self) -> RadialStep:
+        """A surface node's balance is multiplied by its film's resistance, which may be zero."""
+        grid, is_surface = self._grid, self._film_shares > 0
+        terms = is_surface, self._lag, self._conductances[..., 0], self.pores
+        return RadialStep(grid.weights, grid.stiffness, *terms)

@@ -98,6 +98,8 @@ class Curves:
             None if sums is None else float(abs(sums).max() / total)
             for sums in map(history.running_sum, ("shifted", "diffused"))
         )
+        if history.has("limited"):
+            diffused = float(history.series("limited").max() / total)
         return {
             "mass_balance_error": float(imbalance / total),
             "mass_imbalance_before_shift": shifted,

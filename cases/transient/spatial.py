@@ -134,9 +134,14 @@ def _integrate(
 def _smoothing_effect(
     case: Case, problem: SpatialProblem, operation: Operation, history: History
 ) -> float | None:
-    """By how much the artificial diffusion changed the outlet curve, over c_in."""
+    """By how much smoothing changed the outlet curve, over c_in."""
     levels = [each.fluid.inlet_concentration for each in case.by_solute]
     full, end = problem.inventory.flow_rate * np.array(levels), history.times[-1]
+    if problem.system.limiter:
+        if not history.has("unlimited_outlet_flux"):  # as after an older checkpoint
+            return None
+        change = history.series("outlet_flux") - history.series("unlimited_outlet_flux")
+        return float(abs(change / full).max())
     moved = history.running_sum("diffused")
     # The solute that was moved can be missing from one row at the most, and appear in another.
     bound = math.inf if moved is None else max(moved[-1] / full) / min(operation.interval, end)

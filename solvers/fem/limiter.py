@@ -10,11 +10,11 @@ from scipy.sparse import csr_array
 from packsorb.base import Floats
 from packsorb.solvers.fem.domain import owned
 
-_PASSES = 50
+_PASSES = 8
 
 
 class Limiter:
-    """It keeps the field's integral, and gives the same result on any number of ranks."""
+    """It keeps the field's integral, is continuous, and is the same on any number of ranks."""
 
     def __init__(self, space: fem.FunctionSpace) -> None:
         self._comm, self._owned, self._cells = space.mesh.comm, owned(space), space.dofmap.list
@@ -25,27 +25,30 @@ class Limiter:
         self._holders = csr_array(csr_array(entries, shape).T)
 
     def __call__(
-        self, c: Floats, volumes: Floats, bounds: tuple[float, float], slack: float
+        self, c: Floats, volumes: Floats, bounds: tuple[float, float], level: float
     ) -> float:
-        """Change c in place until no node is ``slack`` out of ``bounds``, if that can be done.
+        """Change c in place, and return this rank's share of the amount that was moved.
 
-        ``volumes`` integrate c. Returns this rank's share of the amount that was moved.
+        ``volumes`` integrate c, and ``level`` is its usual size.
         """
         moved, (low, high) = 0.0, bounds
-        for number in range(_PASSES):
-            worst = max(low - c.min(initial=np.inf), c.max(initial=-np.inf) - high)
-            if not self._comm.allreduce(worst, MPI.MAX) > (slack if number else 0):
-                break
+        takes = volumes > 0  # a quadratic's vertices have negative volumes, and take nothing
+        for number in range(_PASSES + 1):
             out = np.flatnonzero((c < low) | (c > high))
+            if not self._comm.allreduce(len(out)):
+                break
             clipped = np.clip(c[out], low, high)
             amounts = volumes[out] * (c[out] - clipped)
             c[out] = clipped
             moved += float(abs(amounts).sum())
-            # Nodes share by their room, with a little for all so that an excess is never trapped.
-            # A quadratic's vertices have negative volumes, and take nothing.
-            rooms = np.minimum(high - c, 1e3 * slack), c - low
+            rooms = np.minimum(high - c, level) * takes, (c - low) * takes
+            if number == _PASSES:
+                self._spread_widely(c, amounts.sum(), rooms[0] * np.maximum(c, 0), volumes)
+                break
             for sign, room in zip((1, -1), rooms, strict=True):
-                self._spread(c, out, amounts * (sign * amounts > 0), room + slack / 4, volumes)
+                own = sign * amounts > 0
+                if self._comm.allreduce(own.any(), MPI.LOR):
+                    self._spread(c, out[own], amounts[own], room + 1e-6 * level * takes, volumes)
         return moved
 
     def _spread(
@@ -55,11 +58,16 @@ class Limiter:
         given[out] = amounts
         near = np.flatnonzero(self._with_ghosts(given))
         cells = self._cells[np.unique(self._holders[near].indices)]
-        room = room * (volumes > 0)
         capacities = self._around(cells, room * volumes)[out]
         given[out] = amounts / np.where(capacities > 0, capacities, np.inf)
-        c[out] += amounts * (capacities <= 0) / np.where(amounts == 0, 1, volumes[out])
+        c[out] += amounts * (capacities <= 0) / volumes[out]
         c += room * self._around(cells, given)
+
+    def _spread_widely(self, c: Floats, amount: float, shares: Floats, volumes: Floats) -> None:
+        """What found no room nearby goes to the fronts, where c is neither full nor empty."""
+        shares = shares + 1e-12 * self._comm.allreduce(abs(c).max(initial=0), MPI.MAX) ** 2
+        total, room = self._comm.allreduce(np.array([amount, shares @ volumes]))
+        c += shares * (total / room)
 
     def _with_ghosts(self, values: Floats) -> Floats:
         self._buffer.array[: self._owned] = values

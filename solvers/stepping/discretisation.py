@@ -32,9 +32,9 @@ class Discretisation:
 
     ``volumes`` and ``outflow`` integrate c over the fluid and its flux over the outlet.
     ``artificial_diffusion`` makes a graph Laplacian for what lies outside the bounds of c,
-    which conserves mass where clipping would not. A ``limiter`` does the same after each step,
-    which leaves the matrix alone. With ``coarse``, the interpolation from a
-    smaller space, multigrid takes the place of a factorisation.
+    which conserves mass where clipping would not. A ``limiter`` does the same to what is
+    reported of each step, and leaves the steps themselves alone. With ``coarse``, the interpolation
+    from a smaller space, multigrid takes the place of a factorisation.
     """
 
     storage: PETSc.Mat  # M

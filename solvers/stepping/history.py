@@ -48,9 +48,12 @@ class History:
     def latest(self, name: str) -> Floats:
         return self.layout.view(self.rows[-1], name)
 
+    def has(self, name: str) -> bool:
+        return any(block.name == name for block in self.layout.blocks)
+
     def running_sum(self, name: str) -> Floats | None:
         """The integral of a rate up to each step; None if an older checkpoint did not record it."""
-        if all(block.name != name for block in self.layout.blocks):
+        if not self.has(name):
             return None
         return np.cumsum(self.series(name).T * np.diff(self.times, prepend=0), axis=-1).T
 

@@ -74,25 +74,31 @@ def integrate(
     # the mass is exact anyway. At full tolerance it would take half of all the steps.
     early = min(operation.interval, inventory.volume / inventory.flow_rate / 4)
 
-    def measure(state: Floats) -> dict[str, Floats]:
+    def measure(raw: Floats, state: Floats, moved: Floats) -> dict[str, Floats]:
         """This rank's shares for each solute, in mol and mol/s, and those of the probes."""
         c, sites = layout.view(state, "concentration"), layout.view(state, "sites")
         adsorbed, held = (part(sites) @ system.adsorbent for part in (uptake.loading, uptake.held))
-        return {
-            "outlet_flux": c @ system.outflow,
-            "dissolved": c @ system.volumes + (held - adsorbed),
-            "adsorbed": adsorbed,
-            "left": layout.view(state, "left") / comm.size,
-            "shifted": step.jacobian.shifted / comm.size,
-            "diffused": step.diffused,
-        } | {
-            name: np.array([probe(row) for row in c[:, system.fluid]])
-            for name, probe in probes.items()
-        }
+        unlimited = layout.view(raw, "concentration") @ system.outflow
+        limiting = {"limited": moved, "unlimited_outlet_flux": unlimited} if system.limiter else {}
+        return (
+            limiting
+            | {
+                "outlet_flux": c @ system.outflow,
+                "dissolved": c @ system.volumes + (held - adsorbed),
+                "adsorbed": adsorbed,
+                "left": layout.view(state, "left") / comm.size,
+                "shifted": step.jacobian.shifted / comm.size,
+                "diffused": step.diffused,
+            }
+            | {
+                name: np.array([probe(row) for row in c[:, system.fluid]])
+                for name, probe in probes.items()
+            }
+        )
 
     def record(run: IntegrationState, time: float, order: int) -> None:
-        state, history = run.stepper.states[0], run.history
-        row = history.layout.pack(**measure(state))
+        (state, moved), history = step.limited(run.stepper.states[0]), run.history
+        row = history.layout.pack(**measure(run.stepper.states[0], state, moved))
         c = layout.view(state, "concentration")[:, system.fluid]
         extremes = np.array([-c.min(axis=1, initial=np.inf), c.max(axis=1, initial=-np.inf)])
         comm.Allreduce(MPI.IN_PLACE, row)
@@ -106,12 +112,13 @@ def integrate(
         for due in operation.snapshot_times[
             len(run.snapshots) : bisect(operation.snapshot_times, time)
         ]:
-            run.snapshots.append(run.stepper.interpolate(due - start, order))
+            run.snapshots.append(step.limited(run.stepper.interpolate(due - start, order))[0])
 
     if (run := resume) is None:
         c, q = operation.initial
         first = layout.pack(concentration=c[:, None], sites=uptake.start(c, q), left=0)
-        rows = StateLayout(*(Block(name, np.shape(part)) for name, part in measure(first).items()))
+        parts = measure(first, *step.limited(first))
+        rows = StateLayout(*(Block(name, np.shape(part)) for name, part in parts.items()))
         run = IntegrationState(Bdf([first], first_step), History(rows), end_time=operation.end_time)
         record(run, 0.0, 0)
     step.jacobian.solves, step.jacobian.factorisations = run.solves, run.factorisations
@@ -151,6 +158,7 @@ def integrate(
     except ComputationError as error:
         raise ComputationError(f"at t = {history.times[-1]:.6g} s, {error}") from error
     step.jacobian.destroy()
+    run.stepper.states = [step.limited(run.stepper.states[0])[0]]  # no step follows
     return run
 
 

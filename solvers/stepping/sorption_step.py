@@ -99,7 +99,6 @@ class SorptionStep:
                     moved = jacobian.diffusion[1](strength * excess) if is_out else excess
                     self.diffused = abs(moved).sum(axis=1) / 2
                     left = view(base, "left") + self._sum(c @ system.outflow) / alpha
-                    self._limit(c, alpha)
                     return self.layout.pack(concentration=c, sites=sites, left=left)
             residual = self.feed[:, None] * system.inflow - jacobian.transport(c)
             residual -= alpha * jacobian.storage(c - c_base)
@@ -118,12 +117,15 @@ class SorptionStep:
             c, sampled, sites = c + change, sampled + at_sites, local.state_at(at_sites)
         return None
 
-    def _limit(self, c: Floats, alpha: float) -> None:
+    def limited(self, state: Floats) -> tuple[Floats, Floats]:
+        """The state as it is reported, and this rank's share of what that moved, in mol."""
+        moved = np.zeros(self.system.solutes)
         if limiter := self.system.limiter:
-            fluid, (low, high) = self.system.fluid, self._bounds
-            for i, row in enumerate(c):
-                limits = (low.item(i), high.item(i)), self._slack.item(i)
-                self.diffused[i] = alpha * limiter(row[fluid], self.system.volumes[fluid], *limits)
+            state, fluid, (low, high) = state.copy(), self.system.fluid, self._bounds
+            for i, row in enumerate(self.layout.view(state, "concentration")):
+                limits = (low.item(i), high.item(i)), self._scales.concentration.item(i)
+                moved[i] = limiter(row[fluid], self.system.volumes[fluid], *limits)
+        return state, moved
 
     def _exchange(self, alpha: float) -> Floats | float:
         if self.system.exchange:

@@ -136,8 +136,8 @@ def test_the_flow_follows_its_iterations(shares, tmp_path, monkeypatch):
 
 def test_pouring_follows_its_steps(shares):
     random_packing(Column("cylinder", 40, 4), 1, seed=8, count=150)
-    found = shares["pouring"]
-    assert found == pytest.approx(np.linspace(0, 1, len(found)), abs=0.3)
+    gains = np.diff([*shares["pouring"], 1])  # it reports whenever it lists the neighbours anew
+    assert shares["pouring"][0] == 0 and 0 <= gains.min() < gains.max() < 0.5
 
 
 def test_a_sweep_counts_its_points(shares, tmp_path):

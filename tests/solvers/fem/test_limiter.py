@@ -32,15 +32,18 @@ def test_a_ringing_front_is_brought_within_bounds_with_its_integral(seed, ringin
     noise = np.random.default_rng(seed).uniform(-ringing, ringing, len(x))
     before = (x < 0.3) + noise * (abs(x - 0.3) < 0.1)
     c = before.copy()
-    moved = limiter(c, volumes, (-SLACK, high), SLACK)
-    assert -2 * SLACK <= c.min() < c.max() <= high + SLACK
+    moved = limiter(c, volumes, (-SLACK, high), 1)
+    assert -SLACK <= c.min() < c.max() <= high
     assert volumes @ c == pytest.approx(volumes @ before, abs=1e-14)
     assert moved >= abs(volumes) @ abs(before - np.clip(before, -SLACK, high)) * (1 - 1e-12)
-    assert np.array_equal(c[x > 0.8], before[x > 0.8])
+    assert c[x > 0.8] == pytest.approx(0, abs=1e-12)
+    nearby = before + 1e-8 * noise
+    limiter(nearby, volumes, (-SLACK, high), 1)
+    assert nearby == pytest.approx(c, abs=1e-5)
 
 
 def test_a_field_within_bounds_is_left_alone():
     limiter, volumes, x = cube()
     c = x.copy()
-    assert limiter(c, volumes, (-SLACK, 1 + SLACK), SLACK) == 0
+    assert limiter(c, volumes, (-SLACK, 1 + SLACK), 1) == 0
     assert np.array_equal(c, x)

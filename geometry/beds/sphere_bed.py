@@ -22,7 +22,8 @@ from packsorb.geometry.packings.porosity import bed_extent, bed_porosity, radial
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SphereBed(Bed):
     packing: Packing
-    sizes: Sizes = Sizes(contact=0.8)  # noqa: RUF009  (at the standard resolution)
+    #: At the standard resolution. These suit an irregular bed, whose error lies in the open pores.
+    sizes: Sizes = Sizes(largest=0.5, contact=1.3)  # noqa: RUF009
 
     is_refinable = True
 

@@ -38,7 +38,7 @@ class Sizes:
 
     def for_irregular_beds(self) -> "Sizes":
         """If sizes grow faster, Gmsh can step over a contact, and the wall then cuts a grain."""
-        return Sizes(min(self.largest, 1.0), min(self.contact, 1.0), min(self.growth, 0.8))
+        return Sizes(min(self.largest, 1.0), min(self.contact, 1.3), min(self.growth, 0.8))
 
 
 @contextmanager

@@ -73,7 +73,7 @@ def simulate(
 
 
 def finer(name: str, refinement: float) -> Timed:
-    keys = {"run.refinement": refinement, "run.time_tolerance": 2e-5}
+    keys = {"run.refinement": refinement, "run.time_tolerance": 5e-5}
     return simulate(name, "finer", keys)
 
 

@@ -20,7 +20,7 @@ from packsorb.solvers.equations.conduction import conductance
 from packsorb.solvers.fem.domain import Domain, as_function, distribute, owned
 
 _REFINEMENT = {"coarse": 0.7, "standard": 1.0, "fine": 1.5}
-_QUICK_TO_POUR, _FEWEST_CELLS_A_SPHERE = 3000, 300
+_QUICK_TO_POUR, _FEWEST_CELLS_A_SPHERE = 3000, 200
 _LAYER_PECLET = 100.0  # of a particle
 
 

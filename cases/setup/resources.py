@@ -16,7 +16,7 @@ from packsorb.geometry.packings.column import Column
 from packsorb.solvers.algebra.linear import FactorisationError
 
 # Bytes a cell, fitted to the peaks that benchmarks/run.py reports.
-_ITERATIVE_BYTES, _COLUMN_BYTES = 4.4e3, 16e3  # in the pores, and in the homogenized column
+_ITERATIVE_BYTES, _COLUMN_BYTES = 5.5e3, 16e3  # in the pores, and in the homogenized column
 _FLOW_BYTES, _FLOW_FILL_BYTES = 27e3, 3.0e3  # with factorisations
 _TRANSPORT_BYTES, _TRANSPORT_FILL_BYTES = 16e3, 1.0e3
 _POROUS_FACTOR = 2.0  # on the transport's memory, as measured in a random bed of 129 spheres

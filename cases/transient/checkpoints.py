@@ -23,6 +23,7 @@ from mpi4py import MPI
 import numpy as np
 
 from packsorb.base import InputError, checksum, fail_together, log, on_root, whole_file, write_text
+from packsorb.base.memory import reusing_memory
 from packsorb.cases.definition import Case, case_to_toml, changed_keys, load_case
 from packsorb.cases.setup import storage
 from packsorb.cases.transient.problem import SpatialProblem
@@ -140,7 +141,8 @@ class Checkpoints:
             urge = comm.allreduce(urge, MPI.MAX)
             if urge:
                 begun = time.monotonic()
-                self._save(run, form, comm)
+                with reusing_memory(False):
+                    self._save(run, form, comm)
                 spent = (time.monotonic() - begun) * (self.every >= _USUAL_INTERVAL)
                 due = time.monotonic() + max(self.every, _WORK_OVER_SAVING * spent)
             if urge == 2:

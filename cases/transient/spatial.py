@@ -10,6 +10,7 @@ from mpi4py import MPI
 import numpy as np
 
 from packsorb.base import ComputationError, log
+from packsorb.base.memory import reusing_memory
 from packsorb.base.progress import Stopwatch
 from packsorb.cases.definition import Case
 from packsorb.cases.setup.check_limits import SMOOTHING_EFFECT
@@ -125,6 +126,7 @@ def _integrate(
     with (
         checkpoints.saving(problem) if checkpoints else nullcontext(lambda _: None) as save,
         transport_progress(*watched) as show,
+        reusing_memory(),
     ):
         return integrate(
             problem.system, problem.uptake, operation, tolerance, readers, resume, after_step

@@ -4,7 +4,8 @@ import ctypes
 import math
 import os
 import resource
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mpi4py import MPI
@@ -14,6 +15,8 @@ import psutil
 from packsorb.base.errors import InputError
 
 BYTES_A_RANK = 250e6  # before it holds any mesh
+_KEPT_BYTES, _SMALLEST_MAPPING, _MOST_MAPPINGS = -1, -3, -4  # the options of mallopt
+_reuse = [False]
 _LIMIT = "PACKSORB_MEMORY_GB"
 
 
@@ -44,6 +47,32 @@ def release_memory() -> None:
     """Give freed memory back to the system, where the C library would keep it."""
     with suppress(OSError, AttributeError):
         ctypes.CDLL(None).malloc_trim(0)
+
+
+@contextmanager
+def reusing_memory(is_on: bool = True) -> Iterator[None]:
+    """Have the GNU C library keep large arrays' memory for the next ones, or not, within a block.
+
+    Iterations make and drop the same arrays over and over, and fresh pages cost a fifth of their
+    time. A set-up's arrays all differ, so there it would only raise the peak.
+    """
+    _reuse.append(is_on)
+    try:
+        _set_allocator()
+        yield
+    finally:
+        _reuse.pop()
+        _set_allocator()
+
+
+def _set_allocator() -> None:
+    with suppress(OSError, AttributeError):
+        option, is_on = ctypes.CDLL(None).mallopt, _reuse[-1]
+        option(_MOST_MAPPINGS, 0 if is_on else 2**16)
+        option(_KEPT_BYTES, 2**31 - 1 if is_on else 2**26)
+        option(_SMALLEST_MAPPING, 2**25)  # where the library's own rule would settle
+    if not _reuse[-1]:
+        release_memory()
 
 
 def _container_limit() -> float:

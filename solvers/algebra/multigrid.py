@@ -3,7 +3,7 @@
 from petsc4py import PETSc
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from packsorb.base import Floats, fail_together
@@ -20,10 +20,12 @@ class Multigrid:
     """The coarse levels go first, and each finer one smooths what they leave. It is not symmetric.
 
     ``coarse`` is the interpolation from the next level. Further levels join strongly coupled
-    unknowns, until a factorisation is cheap.
+    unknowns, until a factorisation is cheap. Without ``storage``, as in steady diffusion, an error
+    reaches from end to end, and those levels are worth smoothing.
     """
 
-    def __init__(self, coarse: PETSc.Mat | None = None) -> None:
+    def __init__(self, coarse: PETSc.Mat | None = None, storage: bool = False) -> None:
+        self._storage = storage
         self._coarse, self._is_algebraic = coarse, coarse is None
         self._smoother = _Schwarz(_COARSE_THRESHOLD if coarse is None else _THRESHOLD)
         self._below: Multigrid | None = None
@@ -38,7 +40,7 @@ class Multigrid:
             self._held.append(self._exact)
             return
         if self._is_algebraic:
-            self._coarse = _groups(matrix)
+            self._coarse = _groups(matrix, smoothed=not self._storage)
             self._held.append(self._coarse)
         assert self._coarse is not None
         # No level below helps a matrix that is nearly diagonal.
@@ -47,7 +49,7 @@ class Multigrid:
             self._held.append(wide)
             self._up, self._down = product(self._coarse), product(self._coarse, True)
             self._up_and_apply = product(wide)
-            self._below = Multigrid()
+            self._below = Multigrid(storage=self._storage)
             self._below.take(_without_work(self._coarse.transposeMatMult(wide)))
         self._smoother.take(matrix)
 
@@ -81,20 +83,10 @@ class _Schwarz:
 
     def take(self, matrix: PETSc.Mat) -> None:
         comm, (first, end) = matrix.comm.tompi4py(), matrix.getOwnershipRange()
-        is_new = self._gather is None
-        if is_new:
-            self._rows = PETSc.IS().createStride(end - first, first, 1, comm=PETSc.COMM_SELF)
-            if comm.size > 1:
-                matrix.increaseOverlap(self._rows, 1)
-                self._rows.sort()
+        if is_new := self._gather is None:
             self._whole = matrix.createVecRight()
-        if comm.size > 1:
-            (part,) = matrix.createSubMatrices(self._rows)
-            matrix.destroy()
-            matrix = part
+        local, rows = _with_neighbours(matrix)
         with fail_together(comm):
-            local = csr_array(matrix.getValuesCSR()[::-1], shape=matrix.size)
-            matrix.destroy()
             if is_new:
                 self._order = reverse_cuthill_mckee(local, True) if local.nnz else np.arange(0)
             scale = _scale(local)
@@ -102,7 +94,7 @@ class _Schwarz:
             del local
             self._scale, self.factors = scale[self._order], Factors(triangles, self._threshold)
         if is_new:
-            rows = self._rows.indices[self._order]
+            rows = rows[self._order]
             self._own = np.empty(end - first, np.intp)
             is_own = (first <= rows) & (rows < end)
             self._own[rows[is_own] - first] = np.flatnonzero(is_own)
@@ -121,16 +113,48 @@ class _Schwarz:
 
     def destroy(self) -> None:
         if self._gather:
-            for part in (self._gather, self._whole, self._part, self._rows):
+            for part in (self._gather, self._whole, self._part):
                 part.destroy()
+
+
+def _with_neighbours(matrix: PETSc.Mat) -> tuple[csr_array, np.ndarray]:
+    """The block of this rank's rows and of those that they reach, and its rows' numbers.
+
+    The matrix is freed. PETSc's own extraction of a large block takes longer than its factors.
+    """
+    comm, (first, end), size = matrix.comm.tompi4py(), matrix.getOwnershipRange(), matrix.size[1]
+    with fail_together(comm):
+        starts, columns, values = matrix.getValuesCSR()
+        is_far = np.flatnonzero((columns < first) | (columns >= end))
+        others = np.unique(columns[is_far])
+    if comm.size > 1:
+        wanted = PETSc.IS().createGeneral(others, comm=PETSc.COMM_SELF)
+        every = PETSc.IS().createStride(size, 0, 1, comm=PETSc.COMM_SELF)
+        (part,) = matrix.createSubMatrices(wanted, every)
+    matrix.destroy()
+    below = int(np.searchsorted(others, first))
+    rows = np.insert(others, below, np.arange(first, end))
+    if comm.size == 1:
+        return csr_array((values, columns, starts), (size, size)), rows
+    with fail_together(comm):
+        far = np.searchsorted(rows, columns[is_far])
+        columns += below - first
+        columns[is_far] = far
+        own = csr_array((values, columns, starts), (end - first, len(rows)))
+        rim = csr_array(part.getValuesCSR()[::-1], shape=part.size).tocoo()
+        part.destroy()
+        places = np.minimum(np.searchsorted(rows, rim.col), len(rows) - 1).astype(columns.dtype)
+        kept = rows[places] == rim.col
+        rim = csr_array((rim.data[kept], (rim.row[kept], places[kept])), (len(others), len(rows)))
+        return vstack([rim[:below], own, rim[below:]], format="csr"), rows
 
 
 def _scale(matrix: csr_array) -> Floats:
     return 1 / np.sqrt(np.maximum(abs(matrix.diagonal()), 1e-300))
 
 
-def _groups(matrix: PETSc.Mat) -> PETSc.Mat:
-    """The interpolation from groups of this rank's unknowns, as in smoothed aggregation."""
+def _groups(matrix: PETSc.Mat, smoothed: bool) -> PETSc.Mat:
+    """The interpolation from groups of this rank's unknowns."""
     block, comm = matrix.getDiagonalBlock(), matrix.comm.tompi4py()
     local = csr_array(block.getValuesCSR()[::-1], shape=block.size)
     with fail_together(comm):
@@ -140,6 +164,8 @@ def _groups(matrix: PETSc.Mat) -> PETSc.Mat:
     columns = members.astype(PETSc.IntType) + (comm.exscan(count) or 0)
     arrays = starts, columns, np.ones(len(members))
     steps = PETSc.Mat().createAIJ((matrix.sizes[0], (count, None)), csr=arrays, comm=comm)
+    if not smoothed:
+        return steps
     # A sweep of Jacobi rounds the steps off. It is shorter in rows that the diagonal does not rule.
     smooth = _without_work(matrix.matMult(steps))
     _, _, values = rows = matrix.getValuesCSR()

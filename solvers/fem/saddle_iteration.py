@@ -15,6 +15,7 @@ from dolfinx import fem
 from scipy.sparse import csr_array
 
 from packsorb.base import ComputationError, Floats
+from packsorb.base.memory import reusing_memory
 from packsorb.kernels.products import add_divergence, add_gradient
 from packsorb.solvers.algebra import linear
 from packsorb.solvers.algebra.linear import gmres_cycle, product
@@ -163,7 +164,7 @@ def iterate_flow(
     comm, load = operators.comm, operators.load(given, force)
     solution, iterations, restart = np.zeros(operators.size), 0, _RESTART
     first = before = math.inf
-    with flow_progress(tolerance) as show:
+    with flow_progress(tolerance) as show, reusing_memory():
         while True:
             residual = operators.apply(solution)
             residual = operators.scaled(np.subtract(load, residual, out=residual))

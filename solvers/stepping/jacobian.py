@@ -1,6 +1,7 @@
 """The linear system of a Newton iteration: α M + A + (α S W + B) (∂q/∂c) P."""
 
 import math
+from contextlib import nullcontext
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +10,7 @@ from petsc4py import PETSc
 import numpy as np
 
 from packsorb.base import Floats
+from packsorb.base.memory import reusing_memory
 from packsorb.solvers.algebra.linear import Inverse, LinearMap, normalise, product, weighted_gmres
 from packsorb.solvers.algebra.multigrid import Multigrid
 from packsorb.solvers.fem.assembly import zeros_like
@@ -16,6 +18,7 @@ from packsorb.solvers.sorption.local_step import times
 from packsorb.solvers.stepping.discretisation import Discretisation
 
 _GMRES_ITERATIONS = 25
+_LARGE = 200_000  # nodes of a rank, from which the peak of memory matters more than fresh pages
 _SAME, _SUBSET = PETSc.Mat.Structure.SAME, PETSc.Mat.Structure.SUBSET
 
 
@@ -41,6 +44,7 @@ class Jacobian:
         self._unit = 1.0  # of the factorised matrix
         # Grains' interiors and other solutes may couple nodes that the transport does not.
         self._is_wider = system.solutes > 1 or system.exchange is not None
+        self._is_large = len(system.volumes) > _LARGE
         # A factorisation costs about this many solves.
         is_small = system.storage.size[0] < 1500 or system.is_banded
         self._patience = 0 if is_small else 12 if system.interior and not system.coarse else 25
@@ -85,7 +89,8 @@ class Jacobian:
         fresh = self._wasted >= self._patience or not 0.05 < alpha / self._factored_alpha < 20
         while True:
             if fresh:
-                self._factorise(alpha, slope, violations)
+                with reusing_memory(False) if self._is_large else nullcontext():
+                    self._factorise(alpha, slope, violations)
             if fresh and not system.coarse:
                 self.solves, self.shifted = self.solves + 1, 0 * self.shifted
                 change = scale * precondition(residual.ravel()).reshape(shape)
@@ -156,7 +161,7 @@ class Jacobian:
         if system.coarse:
             for term in terms:
                 term.destroy()
-            self._inverse = self._inverse or Multigrid(system.coarse)
+            self._inverse = self._inverse or Multigrid(system.coarse, storage=True)
             self._inverse.take(matrix)
         elif is_new:
             self._inverse = Inverse(matrix, False, nested_dissection=True, banded=system.is_banded)

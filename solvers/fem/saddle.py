@@ -176,7 +176,9 @@ def darcy_matrix(
     """
     linear = domain.space(1)
     p, r, free = ufl.TrialFunction(linear), ufl.TestFunction(linear), free_of(linear)
-    whole = matrix(abs(conductance) * ufl.inner(ufl.grad(p), ufl.grad(r)) * domain.dx(2))
+    whole = matrix(
+        ufl.algebra.Abs(conductance) * ufl.inner(ufl.grad(p), ufl.grad(r)) * domain.dx(2)
+    )
     darcy = _reduced(whole, free)
     whole.destroy()
     return darcy, interpolation(linear, pressures).matMult(free)

@@ -4,6 +4,8 @@ Each rank has all such nodes of its own cells, so those on a cut are *shared*. A
 what this rank's cells give, and a product is whole once it has been added up.
 """
 
+from typing import Any, cast
+
 import dolfinx
 import numpy as np
 import ufl
@@ -98,7 +100,7 @@ def assemble(form: ufl.Form, rows: Unknowns, columns: Unknowns | None = None) ->
     their measure lists.
     """
     compiled, comm = compile_form(form), comm_of(form)
-    description, ffi = compiled.ufcx_form, compiled.module.ffi
+    description, ffi = compiled.ufcx_form, cast(Any, compiled.module).ffi
     assert description.num_coefficients == description.num_constants == 0
     geometry, depth = compiled.mesh.geometry, compiled.function_spaces[0].dofmap.bs
     is_symmetric, columns = columns is None, columns or rows

@@ -80,7 +80,7 @@ class VectorLaplacian:
             smooth = self.constrain(self._lift @ self._coarse.relax(self._lift.T @ load))
             add_symmetric(self.matrix, -smooth, load)
         factors, add_up = self.factors, self.unknowns.add_up
-        free, cut, end = self._sliding.start, self._cut, len(load)
+        free, cut, end = int(self._sliding.start), self._cut, len(load)
         # The free nodes come first, so their factors are those of the constrained matrix.
         factors.sweep_down(load, 0, free)
         factors.sweep_down(self.constrain(load), free, cut)

@@ -143,7 +143,7 @@ class Jacobian:
             terms = [term.copy() for term in terms]
             while self._parts:
                 self._parts.popitem()[1].destroy()
-        if is_new := not isinstance(self._inverse, Inverse):
+        if not isinstance(self._inverse, Inverse):
             self._matrix = (PETSc.Mat.duplicate if self._is_wider else zeros_like)(system.transport)
             for term in [system.storage, *terms] * self._is_wider:
                 self._matrix.axpy(1, term)
@@ -161,12 +161,13 @@ class Jacobian:
         if system.coarse:
             for term in terms:
                 term.destroy()
-            self._inverse = self._inverse or Multigrid(system.coarse, storage=True)
+            if not isinstance(self._inverse, Multigrid):
+                self._inverse = Multigrid(system.coarse, storage=True)
             self._inverse.take(matrix)
-        elif is_new:
-            self._inverse = Inverse(matrix, False, nested_dissection=True, banded=system.is_banded)
-        else:
+        elif isinstance(self._inverse, Inverse):
             self._inverse.refresh()
+        else:
+            self._inverse = Inverse(matrix, False, nested_dissection=True, banded=system.is_banded)
         self._factored_alpha, self._wasted, self._expected = alpha, 0, 1
         self.factorisations += 1
 

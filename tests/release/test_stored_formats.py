@@ -1,4 +1,4 @@
-"""Folders that release 0.1 wrote must open for ever. Add new ones; never write these again."""
+"""Folders that a release wrote must open for ever. Add new ones; never write these again."""
 
 import json
 import logging
@@ -69,6 +69,16 @@ def test_a_pore_scale_checkpoint_of_version_1_ends_as_it_did_then(tmp_path, pack
     assert result.summary["mass_balance_error"] < 1e-10
     first = result.tables["axial_profiles"]["time_s"] == 10
     assert np.all(np.diff(result.tables["axial_profiles"]["concentration_mol_per_m3"][first]) < 0)
+
+
+def test_a_checkpoint_of_version_2_in_slabs_ends_as_it_did_then(tmp_path):
+    out = shutil.copytree(STORED / "unfinished-v2", tmp_path / "out")
+    state = json.loads((out / "checkpoint/state.json").read_text())
+    assert state["format_version"] == 2 and state["slabs"] > 1
+    result = packsorb.simulate(out / "checkpoint/case.toml", out, resume=True, report=False)
+    then = np.genfromtxt(out / "as-finished.csv", None, "#", ",", names=True)
+    for name in then.dtype.names:
+        assert result.tables["breakthrough"][name] == pytest.approx(then[name], abs=1e-4)
 
 
 def test_a_1d_result_of_version_1_is_drawn_and_counts_as_finished(tmp_path, caplog):

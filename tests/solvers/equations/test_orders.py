@@ -67,7 +67,7 @@ def interpolated(space, expression):
     return function
 
 
-def stokes_errors(domain):
+def stokes_errors(domain, direct=True):
     velocities, pressures = stokes.flow_spaces(domain)
     component = domain.space(stokes.VELOCITY_DEGREE)
     (u, p), v, n = exact_flow(domain), ufl.TestFunction(velocities), ufl.FacetNormal(domain.mesh)
@@ -76,7 +76,7 @@ def stokes_errors(domain):
     held = domain.nodes_on(component, Boundary.INLET, Boundary.WALL, Boundary.GRAIN)
     given = interpolated(velocities, u).x.array.reshape(-1, 3) * held[:, None]
     spaces = component, velocities, pressures
-    flow = stokes.solve_stokes(domain, spaces, given, True, vector(force).reshape(-1, 3), 1e-10)
+    flow = stokes.solve_stokes(domain, spaces, given, direct, vector(force).reshape(-1, 3), 1e-10)
     miss = flow.velocity - u
     return norm(domain, miss), norm(domain, ufl.grad(miss)), norm(domain, flow.pressure - p)
 
@@ -86,6 +86,11 @@ def test_stokes_converges_at_the_orders_of_p3_p2():
     assert velocity > 3.6
     assert gradient > 2.7
     assert pressure > 2.7
+
+
+def test_the_kernels_give_the_errors_that_the_factors_give():
+    domain = domain_at(REFINEMENTS[1])
+    assert stokes_errors(domain, direct=False) == pytest.approx(stokes_errors(domain), rel=1e-3)
 
 
 def pore_system(domain):

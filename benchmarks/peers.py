@@ -22,7 +22,7 @@ from timing import (
 )
 
 NGSOLVE_CURVATURES = 2, 2.5
-OPENFOAM_MESHES = (12, 0), (20, 0), (16, 1)  # cells a diameter, and levels on the surfaces
+OPENFOAM_CELLS = 12, 20  # a diameter
 
 
 def beside_ngsolve(python: str, name: str = "cubic-324") -> None:
@@ -51,12 +51,11 @@ def beside_openfoam(prefix: str, name: str = "random-129") -> None:
         print_row(label, f"{found['cells']:,}", f"{seconds:.1f}", f"{miss:+.1%}")
 
     show("packsorb", own, own["seconds"]["mesh"] + own["seconds"]["flow"])
-    for cells, levels in OPENFOAM_MESHES:
-        options = "--cells-a-diameter", cells, "--surface-levels", levels, "--ranks", 2
+    for cells in OPENFOAM_CELLS:
+        options = "--cells-a-diameter", cells, "--ranks", 2
         script = sys.executable, HERE / "openfoam_peer.py"
         peer = json.loads(timed([*script, *RUNS[name], *options, "--prefix", prefix])[1])
-        label = f"OpenFOAM, {cells} cells a diameter" + ", halved on the solid" * levels
-        show(label, peer, peer["seconds"]["total"])
+        show(f"OpenFOAM, {cells} cells a diameter", peer, peer["seconds"]["total"])
 
 
 def main() -> None:

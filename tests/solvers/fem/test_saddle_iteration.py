@@ -38,6 +38,7 @@ def test_the_iterations_hardly_grow_with_the_bed():
 @pytest.mark.parametrize("ranks", [3, pytest.param(8, marks=pytest.mark.slow)])
 def test_more_ranks_give_the_same_answer_in_about_as_many_iterations(packsorb_cli, tmp_path, ranks):
     keys = BED | ITERATIVE | {"fluid.diffusivity": 5e-7, "run.end_time": 1000}
+    keys["run.time_tolerance"] = 2e-5  # the steps differ with the ranks, and so does their error
     options = [word for key, value in keys.items() for word in ("--set", f"{key}={value}")]
     options += ["--out", tmp_path / "many", "--no-report"]
     packsorb_cli("simulate", "layered-10", *options, ranks=ranks, env={"PACKSORB_CACHE": tmp_path})

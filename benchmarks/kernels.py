@@ -13,6 +13,8 @@ from collections.abc import Callable
 
 import packsorb  # isort: skip  (it sets the threads before NumPy loads)
 
+from mpi4py import MPI  # noqa: F401  (must be loaded before PETSc)
+
 import numpy as np
 from timing import RUNS, print_heading, print_row
 

@@ -19,7 +19,8 @@ from packsorb.solvers.algebra.linear import FactorisationError
 _ITERATIVE_BYTES, _COLUMN_BYTES = 5.5e3, 16e3  # in the pores, and in the homogenized column
 _FLOW_BYTES, _FLOW_FILL_BYTES = 27e3, 3.0e3  # with factorisations
 _TRANSPORT_BYTES, _TRANSPORT_FILL_BYTES = 16e3, 1.0e3
-_POROUS_FACTOR = 2.0  # on the transport's memory, as measured in a random bed of 129 spheres
+# On the transport's memory, by whether it is factorised, as in a random bed of 129 spheres.
+_POROUS_FACTORS = {True: 2.0, False: 5.5}
 # Factorising is as fast up to this many cells in the pores, or in the column's cross-section.
 _DIRECT_CELLS, _DIRECT_ACROSS = 5000, 100
 
@@ -53,7 +54,9 @@ def plan_run(
         flow = _FLOW_BYTES + _FLOW_FILL_BYTES * across**0.4 if direct_flow else least
         transport = _TRANSPORT_BYTES + _TRANSPORT_FILL_BYTES * across**0.4
         transport = transport if direct_transport else least
-        transport *= len(case.by_solute) * (_POROUS_FACTOR if is_porous else 1)
+        if is_porous:
+            transport *= _POROUS_FACTORS[direct_transport or cells_of == "column"]
+        transport *= len(case.by_solute)
         memory = comm.size * BYTES_A_RANK + cells * max(flow, transport)
         return Plan(direct_flow, direct_transport, int(memory))
 

@@ -13,6 +13,7 @@ prepare_environment()
 
 _HOMES = {
     "simulate": "api.simulation",
+    "assess": "api.assessing",
     "sweep": "api.sweeping",
     "converge": "api.convergence",
     "reproduce": "api.reproduction",
@@ -27,6 +28,7 @@ _HOMES = {
     "RateLaw": "solvers.sorption.law",
     "constant": "base.keys",
     "Case": "cases.definition.schema",
+    "Assessment": "cases.assessment.assessing",
     "Fit": "cases.fitting.fit",
     "Convergence": "cases.studies.refinement",
     "Sweep": "api.sweeping",

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 # Each is a module of packsorb.commands with a docstring, add_arguments(parser) and run(args).
 _COMMANDS = (
+    "assess",
     "simulate",
     "cases",
     "mesh",
@@ -152,6 +153,8 @@ def _lighter_way(arguments: Sequence[str]) -> str:
     match arguments[:1]:
         case ["simulate" | "mesh" | "converge" | "sweep"]:
             return " Unless the mesh is your own, try --set run.resolution=coarse."
+        case ["assess"]:
+            return " Try a lower --max-grains."
         case ["cell"]:
             return " Try --resolution coarse."
         case ["reproduce"]:

@@ -40,7 +40,7 @@ def cached[T](
 ) -> T:
     """What ``compute`` gives. All ranks call ``save`` and ``load``, which must not communicate."""
     root = Path(os.environ.get("PACKSORB_CACHE") or user_cache()).expanduser() / "entries"
-    entry = root / f"{kind}-{digest(key, _code())}"
+    entry = root / f"{kind}-{digest(key, code_digest())}"
     if on_root(comm, lambda: os.path.isdir(entry)):
         try:
             on_root(comm, lambda: _check_seal(entry))
@@ -81,7 +81,7 @@ def cached_value[T](kind: str, key: object, compute: Callable[[], T], comm: MPI.
 
 
 @cache
-def _code() -> str:
+def code_digest() -> str:
     packages = base, kernels, geometry, solvers, homogenization, cases
     folders = [Path(package.__file__ or "").parent for package in packages]
     paths = [path for folder in folders for path in sorted(folder.rglob("*.*"))]

@@ -65,3 +65,18 @@ def _cut_by_duct(across: Floats, radii: Floats, half_side: float) -> float:
             chord = np.sqrt(disc**2 - edge**2)
             area += np.sum(edge * chord + disc**2 * np.arctan2(edge, chord))
     return float(area)
+
+
+def depths_by_ring(packing: Packing, edges: Floats) -> Floats:
+    """The adsorbent's volume over its surface, between distances ``edges`` from the wall."""
+    turns = np.arange(200)
+    heights, angles = (2 * turns + 1) / len(turns) - 1, math.pi * (3 - math.sqrt(5)) * turns
+    across = np.sqrt(1 - heights**2)
+    directions = np.column_stack([heights, across * np.cos(angles), across * np.sin(angles)])
+    points = packing.centres[:, None] + packing.radii[:, None, None] * directions
+    rings = np.searchsorted(edges[1:-1], packing.column.wall_distance(points).ravel())
+    volumes, areas = (
+        np.bincount(rings, np.repeat(values, len(turns)), len(edges) - 1) + 1e-6 * values.sum()
+        for values in (packing.true_radii**3 / 3, packing.radii**2)
+    )
+    return volumes / areas

@@ -90,8 +90,13 @@ def _filling_count(settle: Callable[[int], Settled], count: int, room: float) ->
 
 @lru_cache(maxsize=8)
 def _settled(column: Column, spread: float, seed: int, count: int) -> Settled:
-    generator = np.random.default_rng(seed)
-    radii = generator.permutation(_radii(count, spread))
+    return poured(column, _radii(count, spread), seed)
+
+
+def poured(column: Column, radii: Floats, seed: int) -> Settled:
+    """These spheres in a random order, jammed in a column of any length."""
+    generator, count = np.random.default_rng(seed), len(radii)
+    radii = generator.permutation(radii)
     if radii.max() > column.half_width:
         raise InputError(
             f"The largest sphere is {radii.max() / column.half_width:.3g} times as wide as the "

@@ -25,6 +25,11 @@ def eisfeld_schnitzlein(porosity: float, diameter: float, column_diameter: float
     return porosity**3 * diameter**2 / (154 * wall**2 * (1 - porosity) ** 2)
 
 
+def wall_porosity() -> float:
+    """The mean within half a grain of the wall, of de Klerk's (2003) 2.14 z² − 2.53 z + 1."""
+    return 2.14 / 12 - 2.53 / 4 + 1
+
+
 def edwards_richardson(peclet: float) -> float:
     """Axial dispersion over 𝒟 in gases (1968), at the Péclet number u d_p/𝒟, u interstitial."""
     return 0.73 + 0.5 * peclet**2 / (peclet + 9.7)

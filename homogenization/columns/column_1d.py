@@ -4,7 +4,7 @@
     u c − D ∂c/∂x = u c_in  at x = 0,      ∂c/∂x = 0  at x = L
 
 Space is discretised by upwind discontinuous Galerkin elements, which stay stable and
-conservative however small D is.
+conservative however small D is. A column with several ``Rings`` is the axisymmetric model.
 """
 
 from dataclasses import dataclass, replace
@@ -19,6 +19,7 @@ from scipy import sparse
 from scipy.special import roots_jacobi
 
 from packsorb.base import Floats
+from packsorb.homogenization.columns.rings import Rings
 from packsorb.solvers.algebra.linear import LinearMap
 from packsorb.solvers.stepping.discretisation import Discretisation
 from packsorb.solvers.stepping.operation import Inventory
@@ -29,7 +30,7 @@ _ARTIFICIAL_DIFFUSION = 10.0  # over what advection and dispersion pass between 
 
 @dataclass(frozen=True)
 class Column1D:
-    """SI units. ``velocity`` is interstitial, and ``dispersion`` is D of the first solute."""
+    """SI units. ``velocity`` is interstitial. D and the ``rings`` are the first solute's."""
 
     length: float
     area: float
@@ -38,11 +39,17 @@ class Column1D:
     velocity: float
     dispersion: float
     other_dispersions: tuple[float, ...] = ()
+    rings: Rings = Rings()  # noqa: RUF009
+    other_rings: tuple[Rings, ...] = ()
 
     @property
     def by_solute(self) -> list["Column1D"]:
         dispersions = self.dispersion, *self.other_dispersions
-        return [replace(self, dispersion=each, other_dispersions=()) for each in dispersions]
+        rings = self.rings, *(self.other_rings or [self.rings] * len(self.other_dispersions))
+        return [
+            replace(self, dispersion=each, other_dispersions=(), rings=own, other_rings=())
+            for each, own in zip(dispersions, rings, strict=True)
+        ]
 
     @property
     def inventory(self) -> Inventory:
@@ -75,23 +82,37 @@ def discretise_line(column: Column1D, edges: Floats, bounded: bool) -> Discretis
     dispersion = max(column.dispersion, 1e-100)  # the matrix keeps room for artificial diffusion
     pores, rest = column.porosity * column.area, np.zeros(len(lengths) - NODES)
 
+    rings = column.rings
+
+    def in_rings(shares: tuple[float, ...], along: sparse.sparray) -> sparse.sparray:
+        return along if len(rings) == 1 else sparse.kron(sparse.diags_array(shares), along)
+
     def artificial_diffusion() -> PETSc.Mat:
         steps = sparse.diags_array(
             [-1.0, 1.0], offsets=[0, 1], shape=(len(lengths) - 1, len(lengths))
         )
         speeds = column.velocity + 2 * column.dispersion / (lengths[1:] + lengths[:-1])
-        return _petsc(steps.T @ sparse.diags_array(_ARTIFICIAL_DIFFUSION * pores * speeds) @ steps)
+        along = steps.T @ sparse.diags_array(_ARTIFICIAL_DIFFUSION * pores * speeds) @ steps
+        return _petsc(in_rings(rings.flow, along))
 
-    emphasis = np.repeat(column.length / (elements * np.diff(edges)), NODES)
+    moving = pores * (
+        column.velocity * in_rings(rings.flow, advection)
+        + dispersion * in_rings(rings.section, diffusion)
+    )
+    if len(rings) > 1:
+        across = sparse.coo_array(column.area * rings.laplacian)
+        moving += sparse.kron(across, sparse.diags_array(lengths), "csr")
+    volumes = pores * np.kron(rings.fluid, lengths)
+    emphasis = np.tile(np.repeat(column.length / (elements * np.diff(edges)), NODES), len(rings))
     return Discretisation(
-        storage=_petsc(sparse.diags_array(pores * lengths)),
-        transport=_petsc(pores * (column.velocity * advection + dispersion * diffusion)),
-        sampling=_petsc(sparse.eye_array(len(lengths))),
-        spreading=_petsc(sparse.eye_array(len(lengths))),
-        adsorbent=column.bulk_density * column.area * lengths,
-        inflow=pores * column.velocity * np.concatenate([left, rest]),
-        volumes=pores * lengths,
-        outflow=pores * column.velocity * np.concatenate([rest, right]),
+        storage=_petsc(sparse.diags_array(volumes)),
+        transport=_petsc(moving),
+        sampling=_petsc(sparse.eye_array(len(volumes))),
+        spreading=_petsc(sparse.eye_array(len(volumes))),
+        adsorbent=column.bulk_density * column.area * np.kron(rings.adsorbent, lengths),
+        inflow=pores * column.velocity * np.kron(rings.flow, np.concatenate([left, rest])),
+        volumes=volumes,
+        outflow=pores * column.velocity * np.kron(rings.flow, np.concatenate([rest, right])),
         artificial_diffusion=artificial_diffusion if bounded else None,
         node_emphasis=emphasis,
         site_emphasis=emphasis,
@@ -100,11 +121,12 @@ def discretise_line(column: Column1D, edges: Floats, bounded: bool) -> Discretis
 
 
 def line_probe(edges: Floats, bounded: bool, positions: Floats) -> LinearMap:
-    """c at the positions. At a joint it is taken from upstream."""
+    """c at the positions, in one ring after another. At a joint it is taken from upstream."""
     places = np.interp(positions, edges, np.arange(len(edges)))
     holder = np.maximum(np.ceil(places - 1e-9).astype(int) - 1, 0)
     weights = _basis(_nodes(bounded)[0], 2 * (places - holder) - 1)
-    return lambda c: np.sum(c.reshape(-1, NODES)[holder] * weights, axis=-1)
+    shape, found = (-1, len(edges) - 1, NODES), np.shape(positions) and -1
+    return lambda c: np.sum(c.reshape(shape)[:, holder] * weights, axis=-1).reshape(found)
 
 
 @cache

@@ -45,8 +45,8 @@ class Shock:
             )
         return self.length * (1 - np.array(distances[::-1]) / distances[-1])
 
-    def slowed(self, uptake: Uptake, edges: Floats) -> Any:
-        foot = _RESOLVED * np.repeat(np.diff(edges), NODES)
+    def slowed(self, uptake: Uptake, edges: Floats, rings: int = 1) -> Any:
+        foot = _RESOLVED * np.tile(np.repeat(np.diff(edges), NODES), rings)
         return _Slowed(uptake, np.maximum(foot**2 / (foot + self.dispersive) / self.kinetic, 1))
 
 

@@ -44,6 +44,7 @@ class Solution1D:
     elements: int
     error: float
     shock: Shock | None
+    bounded: bool = False
 
 
 def solve_1d(
@@ -109,7 +110,7 @@ def solve_1d(
         end = min(coarse.times[-1], fine.times[-1])
         times = outputs(fine, end)
         unknowns = uptake.solutes * (_with_grains(uptake, elements).rows - 1) * NODES * elements
-        dearer = 1 + unknowns / _GRAIN_UNKNOWNS
+        dearer = 1 + len(column.rings) * unknowns / _GRAIN_UNKNOWNS
         errors = [abs(fine.at(times, i) - coarse.at(times, i)) / unit for i, unit in units.items()]
         error, steps = float(np.max(errors) + 4 * time_tolerance), steps + len(fine.times) * dearer
         budget, mean_error = _BUDGETS[bounded]
@@ -117,7 +118,7 @@ def solve_1d(
         exhausted = elements >= _MOST_ELEMENTS
         well_placed = np.trapezoid(errors, times, axis=1).mean() < mean_error * end
         if error <= tolerance or (well_placed and (exhausted or steps > budget)):
-            return Solution1D(fine, elements, error, shock)
+            return Solution1D(fine, elements, error, shock, bounded)
         if exhausted:
             raise ComputationError(
                 f"the 1D model did not converge: on {elements} elements its error is still "
@@ -145,7 +146,7 @@ def solve_on_grid(
     uptake = _with_grains(uptake, elements)
     if shock:
         edges = shock.graded_edges(elements)
-        uptake = shock.slowed(uptake, edges)
+        uptake = shock.slowed(uptake, edges, len(column.rings))
     system = stack([discretise_line(each, edges, bounded) for each in column.by_solute])
     # A jump in the feed is finer than the grid until it has spread over an element, or has left.
     spreading = (column.length / elements) ** 2 / max(2 * column.dispersion, 1e-300)

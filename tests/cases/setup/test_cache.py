@@ -196,6 +196,6 @@ def test_a_missing_compiler_is_named(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("edited", ["base/units.py", "solvers/equations/stokes.py"])
 def test_an_edit_in_any_subpackage_renames_the_entries(edited, monkeypatch):
-    before, read = cache._code.__wrapped__(), Path.read_bytes
+    before, read = cache.code_digest.__wrapped__(), Path.read_bytes
     monkeypatch.setattr(Path, "read_bytes", lambda path: read(path) + b"#" * path.match(edited))
-    assert cache._code.__wrapped__() != before
+    assert cache.code_digest.__wrapped__() != before

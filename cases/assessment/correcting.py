@@ -1,0 +1,69 @@
+"""The case whose 1D model comes nearest to the whole column, with the measured closures."""
+
+import math
+from collections.abc import Callable
+
+from mpi4py import MPI
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from packsorb.cases.assessment.plan import Plan
+from packsorb.cases.assessment.upscaling import Averaged
+from packsorb.cases.definition import Case, load_case
+from packsorb.cases.definition.solutes import solute_key
+from packsorb.cases.models.averaged import AveragedModel, averaged_model
+from packsorb.cases.setup.describe_bed import describe_bed
+
+_FACTORS = 0.2, 30.0  # the range that is searched
+_RELUCTANCE = 0.002  # the gain in the gap for which the dispersion changes by a factor of e
+
+
+def best_dispersions(line: Averaged, gap: Callable[[Averaged], float]) -> Averaged:
+    """A curved isotherm sharpens a 1D front more than the rings', and so needs more dispersion."""
+
+    def scaled(power: float) -> Averaged:
+        return line.with_dispersions([math.exp(power) * each for each in line.dispersions])
+
+    def cost(power: float) -> float:
+        return gap(scaled(power)) + _RELUCTANCE * abs(power)
+
+    if (first := cost(0.0)) < _RELUCTANCE:
+        return line
+    found = minimize_scalar(cost, bounds=np.log(_FACTORS), options={"xatol": 0.05})
+    return scaled(found.x) if found.fun < first else line
+
+
+def corrected_case(
+    case: Case, plan: Plan, line: Averaged, permeability: float, comm: MPI.Intracomm
+) -> tuple[Case, AveragedModel]:
+    """The case whose [averaged] gives the 1D model ``line``, and the model as a run of it has it."""
+    bed, is_random = plan.bed, case.packing.kind == "random"
+    keys: dict[str, object] = {
+        "averaged.velocity": "superficial",
+        "averaged.pressure_drop": None,
+        "averaged.porosity": round(1 - bed.adsorbent_fraction, 6) if is_random else None,
+        "averaged.permeability": _rounded(permeability),
+    }
+    if is_random and case.adsorbent.bulk_density and bed.packed_volume() != bed.column.volume:
+        keys["adsorbent.mass"] = case.adsorbent.bulk_density * bed.packed_volume()
+
+    def with_closures(dispersions: list[float], films: list[float]) -> Case:
+        own = dict(keys)
+        for name, values in (("averaged.dispersion", dispersions), ("averaged.film", films)):
+            names = [solute_key(solute.name, name) for solute in case.solutes] or [name]
+            own |= dict(zip(names, map(_rounded, values), strict=True))
+        return load_case(case, own)
+
+    ones = [1.0] * len(case.by_solute)
+    if is_random:
+        bed = describe_bed(with_closures(ones, ones), comm, grains=False)
+    unit = averaged_model(with_closures(ones, ones), bed, comm)
+    fluid = line.column.porosity / unit.column.porosity
+    films = np.divide(unit.film_resistances, line.uptake.film_resistance).tolist()
+    corrected = with_closures([fluid * each for each in line.dispersions], films)
+    return corrected, averaged_model(corrected, bed, comm)
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.4g}")

@@ -1,0 +1,154 @@
+"""Resolve the pieces of a plan, and measure each solute's closures on them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+from mpi4py import MPI
+
+import numpy as np
+
+from packsorb.base import Floats, log, on_root
+from packsorb.base.memory import release_memory
+from packsorb.base.progress import Progress
+from packsorb.cases.assessment.plan import Plan
+from packsorb.cases.assessment.store import Arrays, Store
+from packsorb.cases.definition import Case
+from packsorb.cases.models.averaged import AveragedModel
+from packsorb.cases.setup.bed import inlet_velocity
+from packsorb.cases.setup.meshing import cached_flow, mesh_pores, refinement_of
+from packsorb.geometry.beds.bed import MeshOptions
+from packsorb.geometry.beds.sphere_bed import SphereBed
+from packsorb.geometry.packings.gaps import open_contacts
+from packsorb.geometry.packings.packing import Packing
+from packsorb.geometry.packings.porosity import depths_by_ring
+from packsorb.homogenization.pieces import by_elements, by_walkers, sections
+from packsorb.homogenization.pieces.closures import Closures
+from packsorb.homogenization.pieces.matching import match
+from packsorb.homogenization.pieces.trials import Bins, Responses, Solute, trials_for
+from packsorb.kernels.walkers import Maze
+from packsorb.solvers.equations.stokes import Flow
+from packsorb.solvers.fem.domain import Domain, distribute
+from packsorb.solvers.sorption.porous import PorousGrains
+
+#: The u_in d_p/𝒟 from which random walks take the place of finite elements.
+WALKING_PECLET = 25.0
+COARSER = 0.7  # the refinement of the mesh that is compared with the case's own
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """A piece's closures for each solute. ``depths`` is the grains' V/A in each ring."""
+
+    closures: list[Closures]
+    depths: Floats
+    density_error: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """The first piece is also measured on a ``coarse`` mesh, and there with twice the shrinking."""
+
+    pieces: list[Measurement]
+    coarse: Measurement
+    shrunk: Measurement | None
+    picture: Arrays
+
+
+def solutes_of(case: Case, plan: Plan, model: AveragedModel) -> list[Solute]:
+    """Rounded, so that a like case finds its closures in the cache."""
+    column, uptake, cases = model.column, model.uptake, case.by_solute
+    feeds = np.array([each.fluid.inlet_concentration for each in cases])
+    partitions = uptake.binding.alone(feeds) / feeds
+    retentions = (partitions + uptake.pore_volume) * column.bulk_density / column.porosity
+    effective = np.zeros(len(cases))
+    if isinstance(uptake, PorousGrains) and uptake.elements:
+        by_pores, by_surface = np.transpose(uptake.diffusivities)
+        effective = model.grain_density * (uptake.pores * by_pores + partitions * by_surface)
+    speed = inlet_velocity(case, column.area) * plan.diameter
+    return [
+        Solute(
+            float(f"{speed / each.fluid.diffusivity:.4g}"),
+            float(f"{np.clip(retention, 0.1, 100):.1g}"),
+            float(f"{inside / each.fluid.diffusivity:.2g}"),
+        )
+        for each, retention, inside in zip(cases, retentions, effective, strict=True)
+    ]
+
+
+def measure_pieces(
+    case: Case, plan: Plan, solutes: list[Solute], store: Store, comm: MPI.Intracomm
+) -> Measurements:
+    """All ranks work on one piece at a time."""
+    refinement, shrink = refinement_of(case), getattr(case.packing, "shrink", None)
+    opened = [piece if plan.is_array else open_contacts(piece, shrink) for piece in plan.pieces]
+    first, count = opened[0], len(opened)
+    jobs = {
+        f"piece {k + 1} of {count}" if count > 1 else "the flow": (piece, refinement)
+        for k, piece in enumerate(opened)
+    }
+    again = "the first piece again" if count > 1 else "the flow again"
+    jobs[f"{again}, on a coarser mesh"] = first, COARSER * refinement
+    if np.any(first.radii < first.true_radii):
+        twice = replace(first, radii=2 * first.radii - first.true_radii)
+        jobs[f"{again}, with wider gaps"] = twice, COARSER * refinement
+    found = []
+    with Progress("pieces") as progress:
+        for title, (packing, fineness) in jobs.items():
+            progress.show(len(found) / len(jobs))
+            piece = _Piece(packing, MeshOptions(fineness, 3, True), title, store, comm)
+            found.append(piece.measure(solutes))
+            if len(found) == 1:
+                picture = piece.picture()
+            del piece
+            release_memory()
+    shrunk = found[count + 1] if len(found) > count + 1 else None
+    return Measurements(found[:count], found[count], shrunk, picture)
+
+
+@dataclass(frozen=True, eq=False)
+class _Piece:
+    """It is meshed only if something is asked that is not in the store."""
+
+    packing: Packing
+    options: MeshOptions
+    title: str
+    store: Store
+    comm: MPI.Intracomm
+
+    @cached_property
+    def solved(self) -> tuple[Domain, Flow]:
+        log.info("Resolving %s", self.title)
+        bed = SphereBed.of(self.packing)
+        domain = distribute(mesh_pores(bed, self.options, self.comm), self.comm)
+        area = bed.inlet_area() / domain.unit**2 / domain.copies
+        return domain, cached_flow(domain, area, False)
+
+    @cached_property
+    def maze(self) -> Maze:
+        return by_walkers.maze_of(*self.solved)
+
+    def kept(self, name: object, compute: Callable[[], Arrays]) -> Arrays:
+        packing = self.packing
+        geometry = packing.column, packing.centres, packing.radii, self.options
+        return self.store.get((geometry, name), compute)
+
+    def picture(self) -> Arrays:
+        return self.kept("picture", lambda: sections.speeds(*self.solved))
+
+    def measure(self, solutes: list[Solute]) -> Measurement:
+        bins, closures, errors = Bins(self.packing.column), [], []
+        for solute in solutes:
+            walks = solute.peclet > WALKING_PECLET
+            tried = solute._replace(conduction=0.0) if walks else solute
+            responses = Responses(**self.kept(tried, partial(self._respond, bins, tried)))
+            found = on_root(self.comm, partial(match, responses, solute, bins.thickness))
+            closures.append(found.with_conduction(solute) if walks else found)
+            errors.append(float(responses.density_error))
+        return Measurement(closures, depths_by_ring(self.packing, bins.edges), max(errors))
+
+    def _respond(self, bins: Bins, solute: Solute) -> Arrays:
+        problem = bins, solute, trials_for(solute, bins.column)
+        if solute.peclet > WALKING_PECLET:
+            return by_walkers.walk_trials(*self.solved, self.maze, *problem).arrays()
+        return by_elements.solve_trials(*self.solved, *problem).arrays()

@@ -1,0 +1,170 @@
+"""What is resolved of a column: all of it, or which pieces."""
+
+import math
+from dataclasses import dataclass, replace
+
+from mpi4py import MPI
+
+import numpy as np
+
+from packsorb.base import InputError, on_root
+from packsorb.base.memory import BYTES_A_RANK, available_memory, more_memory
+from packsorb.cases.definition import Case, with_values
+from packsorb.cases.setup.bed import column_of, inlet_velocity
+from packsorb.cases.setup.describe_bed import describe_bed
+from packsorb.cases.setup.meshing import check_memory, mesh_options
+from packsorb.geometry.beds.bed import Bed
+from packsorb.geometry.beds.sphere_bed import SphereBed
+from packsorb.geometry.packings import pieces
+from packsorb.geometry.packings.packing import Packing
+from packsorb.geometry.packings.random_beds import expected_count
+
+PIECES, FEWEST_GRAINS, USUAL_GRAINS = 3, 40, 1800
+_BYTES_A_GRAIN, _COPY_BYTES_A_GRAIN = 2.2e6, 0.35e6  # of a piece, and of each rank's copy of it
+_CELLS_A_GRAIN = 700  # that a whole bed may take for each of the grains allowed
+_MOST_POURED = 12_000
+# In grain diameters: a piece is as wide as its column if it can still be that long, and no longer
+# piece is needed. A narrower piece is a little longer than it is wide.
+_SHORT, _LONG, _ASPECT, _NARROWEST = 7.0, 30.0, 1.1, 4.0
+#: The run.refinement that resolves the film in a whole bed, up to each particle Péclet number.
+_REFINEMENTS = {60.0: 1.0, 300.0: 1.4, 1000.0: 2.0}
+_SAME_POROSITY = 0.005
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """``bed`` is that of the prediction. ``whole`` is the case to resolve, if the column fits.
+
+    The ``pieces`` are measured in the grains' ``diameter``, and their spheres may still touch.
+    They ``are_poured`` if they stand in for the bed, and otherwise they are cut from it.
+    """
+
+    bed: Bed
+    grains: int
+    diameter: float
+    pieces: list[Packing]
+    is_array: bool
+    are_poured: bool = False
+    whole: Case | None = None
+
+    @property
+    def width(self) -> float:
+        return 2 * self.bed.column.half_width / self.diameter
+
+    @property
+    def piece_width(self) -> float:
+        return 2 * self.pieces[0].column.half_width
+
+    @property
+    def resolved_grains(self) -> int:
+        return sum(piece.particles for piece in self.pieces)
+
+    def describe(self) -> str:
+        first, about = self.pieces[0], "about " * (self.bed.particles is None)
+        text = (
+            f"The column has {about}{self.grains:,} grains, and is {self.width:.3g} grains wide. "
+        )
+        if self.whole:
+            return text + "It is resolved whole."
+        if first.particles == self.grains and not self.are_poured:
+            return text + "Its closures are measured on all of it."
+        count = f"{len(self.pieces)} pieces" if len(self.pieces) > 1 else "one piece"
+        return text + (
+            f"Its closures are measured on {count} of {first.particles:,} grains, "
+            f"{self.piece_width:.3g} wide and {first.column.length:.3g} long."
+        )
+
+
+def plan_assessment(case: Case, max_grains: int | None, comm: MPI.Intracomm) -> Plan:
+    """All ranks call this. What cannot be assessed is refused before anything is meshed."""
+    packing = case.packing
+    if packing.kind == "mesh":
+        raise InputError(
+            "assess cuts pieces from a bed of spheres, and cannot yet cut or refine your own mesh. "
+            "`packsorb simulate` resolves that mesh, and compares it with the 1D model."
+        )
+    most = _most_grains(max_grains, comm)
+    pours = False
+    if packing.kind == "random":
+        column = column_of(case.column)
+        count = packing.count or expected_count(
+            column, packing.particle_radius, packing.size_spread
+        )
+        pours = count <= (1.1 * most if case.averaged.porosity else max(_MOST_POURED, most))
+        pours |= 4 * packing.particle_radius > column.half_width
+    bed = describe_bed(case, comm, pours)
+    if packing.kind == "random" and (given := case.averaged.porosity) and bed.spheres():
+        # A measured porosity says more of the real column than that of the bed which we poured.
+        is_wide = 2 * bed.column.half_width >= _NARROWEST * bed.particle_diameter
+        if is_wide and abs(given - 1 + bed.adsorbent_fraction) > _SAME_POROSITY:
+            bed = describe_bed(case, comm, grains=False)
+    diameter = bed.plug().true_diameter
+    volume = math.pi / 6 * np.mean((2 * bed.true_radii()) ** 3)
+    grains = bed.particles or round(bed.adsorbent_fraction * bed.column.volume / volume)
+    plan = Plan(bed, grains, diameter, [], packing.kind in ("layered", "cubic"))
+    if isinstance(bed, SphereBed):
+        copies = 1 if max_grains else bed.copies(mesh_options(case, bed))
+        if grains <= most * copies:
+            whole = _whole_case(case, bed, most, comm)
+            return replace(plan, pieces=[bed.packing.in_units_of(diameter)], whole=whole)
+    return on_root(comm, lambda: _in_pieces(case, plan, most))
+
+
+def _most_grains(asked: int | None, comm: MPI.Intracomm) -> int:
+    """By default it is rounded, so that a run which is resumed chooses the same pieces."""
+    room = available_memory(comm) - comm.size * BYTES_A_RANK
+    fitting = int(room / (_BYTES_A_GRAIN + comm.size * _COPY_BYTES_A_GRAIN))
+    if asked is None:
+        halvings = max(math.ceil(math.log2(USUAL_GRAINS / max(0.9 * fitting, 1))), 0)
+        asked = max(USUAL_GRAINS >> halvings, FEWEST_GRAINS)
+    if isinstance(asked, bool) or not isinstance(asked, int | np.integer) or asked < FEWEST_GRAINS:
+        raise InputError(
+            f"--max-grains must be a whole number of {FEWEST_GRAINS} or more, not {asked!r}."
+        )
+    if fitting < FEWEST_GRAINS:
+        raise InputError(f"Not even a small piece fits in the memory. Try {more_memory(comm)}.")
+    return min(int(asked), fitting)
+
+
+def _whole_case(case: Case, bed: Bed, most: int, comm: MPI.Intracomm) -> Case | None:
+    """The case on a mesh that resolves its films, if that is affordable."""
+    slowest = min(each.fluid.diffusivity for each in case.by_solute)
+    peclet = inlet_velocity(case, bed.column.area) / bed.porosity * bed.particle_diameter / slowest
+    if peclet > max(_REFINEMENTS):
+        return None
+    needed = next(factor for limit, factor in _REFINEMENTS.items() if peclet <= limit)
+    whole = with_values(case, {"run.refinement": max(case.run.refinement, needed)})
+    options = mesh_options(whole, bed)
+    try:
+        check_memory(whole, bed, options, comm)
+    except InputError:
+        return None
+    cells = on_root(comm, lambda: bed.estimate_cells(options)) or 0
+    return whole if cells <= _CELLS_A_GRAIN * max(most, USUAL_GRAINS // 4) else None
+
+
+def _in_pieces(case: Case, plan: Plan, most: int) -> Plan:
+    bed, diameter = plan.bed, plan.diameter
+    start, end, *_ = bed.plug()
+    crowding = plan.grains * diameter / (end - start)  # grains in one diameter of the length
+    width = max(plan.width * (most / (_ASPECT * plan.width * crowding)) ** (1 / 3), _NARROWEST)
+    if most >= _SHORT * crowding or width > 0.85 * plan.width:
+        width = plan.width
+    crowding *= (width / plan.width) ** 2
+    count = min(most, max(round(_LONG * crowding), 2 * FEWEST_GRAINS))
+    if isinstance(bed, SphereBed):
+        packing = bed.packing.in_units_of(diameter)
+        if packing.pattern and (across := packing.pattern.cells_across) > 1:
+            packing = pieces.narrower_array(packing, max(int(across * width / plan.width), 1))
+        if packing.pattern:  # all its pieces are alike
+            return replace(plan, pieces=[pieces.cut_piece(packing, count, 0.5)])
+        if width == plan.width:
+            places = np.linspace(0.08, 0.92, PIECES).tolist()
+            return replace(plan, pieces=[pieces.cut_piece(packing, count, x) for x in places])
+    radii = np.quantile(
+        bed.true_radii() / diameter, (np.arange(count) + 0.5) / count, method="inverted_cdf"
+    )
+    column = replace(bed.column, half_width=max(width / 2, 1.05 * radii.max()))
+    seed = getattr(case.packing, "seed", 0)
+    poured = [pieces.pour_piece(column, radii, seed + k) for k in range(PIECES)]
+    return replace(plan, pieces=poured, are_poured=True)

@@ -1,0 +1,122 @@
+"""The verdict on a 1D model, and the range within which one is given."""
+
+from typing import Literal
+
+import numpy as np
+
+from packsorb.base import Floats
+from packsorb.cases.assessment.measuring import Measurements
+from packsorb.cases.assessment.plan import Plan
+from packsorb.cases.definition import Case
+from packsorb.geometry.packings.porosity import bed_extent
+
+#: A 1D model holds if its outlet stays this near to the column's, over c_in.
+TOLERANCE = 0.05
+
+# What docs/assessment.md verifies. Lengths are in grain diameters.
+_NARROWEST, _SHORTEST_BED, _SHORTEST_PIECE, _NARROWEST_STAND_IN = 3.9, 18.0, 7.0, 8.0
+_HIGHEST_PECLET, _HIGHEST_PECLET_OF_ARRAYS, _HIGHEST_REYNOLDS = 1e5, 3.0, 10.0
+_WIDEST_SPREAD, _MOST_CLEAR = 0.2, 0.15
+_WORST_MISFIT, _WORST_DENSITY = 0.04, 0.2
+
+type Verdict = Literal["holds", "holds with corrections", "fails", "undecided"]
+
+
+def unverified(
+    case: Case, plan: Plan, found: Measurements | None, peclet: float, reynolds: float | None
+) -> list[str]:
+    """Each way in which the case lies outside what was verified. The plan alone tells most."""
+    reasons = []
+    if reynolds and reynolds > _HIGHEST_REYNOLDS:
+        reasons.append(
+            f"The Reynolds number is {reynolds:.3g}. Above {_HIGHEST_REYNOLDS:g}, inertia changes "
+            "the film and the mixing, and only creeping flow is solved."
+        )
+    if plan.whole:
+        return reasons
+    start, end, *_ = plan.bed.plug()
+    length, radii = (end - start) / plan.diameter, plan.bed.true_radii()
+    piece = min(np.ptp(bed_extent(each)) for each in plan.pieces)
+    is_array, more = plan.is_array, " Raise --max-grains." * (plan.resolved_grains != plan.grains)
+    fastest = _HIGHEST_PECLET_OF_ARRAYS if is_array else _HIGHEST_PECLET
+    limits = [
+        (
+            plan.width < _NARROWEST and not is_array,
+            f"The column is {plan.width:.3g} grains wide, and averaging is verified from 4.{more}",
+        ),
+        (
+            length < _SHORTEST_BED,
+            f"The bed is {length:.3g} grains long, and averaging is verified from "
+            f"{_SHORTEST_BED:g}.",
+        ),
+        (
+            piece < _SHORTEST_PIECE,
+            f"The pieces are {piece:.2g} grains long, and need {_SHORTEST_PIECE:g}.{more}",
+        ),
+        (
+            plan.piece_width < min(_NARROWEST_STAND_IN, 0.99 * plan.width) and not is_array,
+            f"The pieces are {plan.piece_width:.2g} grains wide, and need "
+            f"{_NARROWEST_STAND_IN:g} to stand for a wider column.{more}",
+        ),
+        (
+            peclet > fastest,
+            f"The particle Péclet number is {peclet:.3g}, and averaging is verified up to "
+            f"{fastest:,.0f}{' in a regular array' * is_array}.",
+        ),
+        (
+            radii.std() > _WIDEST_SPREAD * radii.mean(),
+            f"The grains' sizes spread by {radii.std() / radii.mean():.0%}, and averaging is "
+            f"verified up to {_WIDEST_SPREAD:.0%}.",
+        ),
+        (
+            (clear := 1 - (end - start) / plan.bed.column.length) > _MOST_CLEAR and not is_array,
+            f"The bed leaves {clear:.0%} of the column's length clear, which averaging leaves out.",
+        ),
+    ]
+    if found:
+        misfit = max(
+            np.mean([p.closures[k].misfit for p in found.pieces])
+            for k in range(len(case.by_solute))
+        )
+        density = max(each.density_error for each in found.pieces)
+        limits += [
+            (
+                misfit > _WORST_MISFIT,
+                f"The averaged equations miss the resolved pieces by {misfit:.0%}, so they do not "
+                "describe this bed.",
+            ),
+            (
+                density > _WORST_DENSITY,
+                f"The random walks miss a uniform concentration by {density:.0%}. Raise "
+                "run.refinement.",
+            ),
+        ]
+    return reasons + [reason for applies, reason in limits if applies]
+
+
+def judge(prediction: Floats, bar: Floats, own: Floats, corrected: Floats) -> tuple[Verdict, str]:
+    """A model holds only if it does with the bar against it, and fails only with the bar for it."""
+    (own_least, own_most), (least, most) = (
+        [float(np.max(abs(curve - prediction) + sign * bar)) for sign in (-1, 1)]
+        for curve in (own, corrected)
+    )
+    gap, remaining = (float(abs(curve - prediction).max()) for curve in (own, corrected))
+    allowed = f"{TOLERANCE:g} of the feed"
+    if own_most <= TOLERANCE:
+        return "holds", (
+            f"The 1D model's outlet is within {gap:.2g} of the column's, and within {allowed} "
+            "even at the edge of the error bar."
+        )
+    is_off = f"The 1D model's outlet is off by up to {gap:.2g} of the feed"
+    if own_least <= TOLERANCE:
+        is_off += f", which the error bar leaves on either side of the {TOLERANCE:g} allowed"
+    if most <= TOLERANCE:
+        return "holds with corrections", (
+            f"{is_off}. With the measured closures it is within {remaining:.2g}."
+        )
+    mended = f"With the measured closures it is off by {remaining:.2g}"
+    if least > TOLERANCE:
+        mended += f", and {TOLERANCE:g} is allowed."
+    else:
+        mended += f", which an error bar of {bar.max():.2g} cannot show to be within {allowed}."
+    return "fails" if own_least > TOLERANCE else "undecided", f"{is_off}. {mended}"

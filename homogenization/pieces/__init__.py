@@ -1,0 +1,1 @@
+"""Closures of the averaged equations, measured on a resolved piece of a bed."""

@@ -10,12 +10,12 @@ from packsorb.base import Floats, log, on_root
 from packsorb.base.progress import Stopwatch
 from packsorb.cases.assessment import findings, verdict
 from packsorb.cases.assessment.comparing import Comparison, Resolver, compare
-from packsorb.cases.assessment.correcting import best_dispersions, corrected_case
+from packsorb.cases.assessment.correcting import best_line, corrected_case
 from packsorb.cases.assessment.measuring import Measurements, measure_pieces, solutes_of
 from packsorb.cases.assessment.plan import Plan, plan_assessment
 from packsorb.cases.assessment.prediction import Solver
 from packsorb.cases.assessment.store import Arrays, Store
-from packsorb.cases.assessment.upscaling import Averaged, equivalent_dispersions, for_column, pooled
+from packsorb.cases.assessment.upscaling import Averaged, for_column, pooled
 from packsorb.cases.definition import Case, with_values
 from packsorb.cases.models.averaged import AveragedModel, averaged_model
 from packsorb.cases.runs import description
@@ -97,7 +97,7 @@ def assess_case(
         regime = max(s.peclet for s in solutes) / plan.bed.plug().porosity, numbers["reynolds"]
         description.comment_on_bed(case, plan.bed, own)
         log.info(plan.describe())
-        for reason in verdict.unverified(case, plan, None, *regime):
+        for reason in verdict.unverified(plan, None, *regime):
             log.info("The verdict will be undecided. %s", reason)
         with watch.stage("pieces"):
             found = measure_pieces(case, plan, solutes, store, comm)
@@ -112,7 +112,7 @@ def assess_case(
         | {"closures": own_closures, "spreading": findings.spreading(case, comparison, plain, k)}
         for k, own_closures in enumerate(closures)
     ]
-    outside = verdict.unverified(case, plan, found, *regime)
+    outside = verdict.unverified(plan, found, *regime)
     word, reason = verdict.judge(
         comparison.prediction, comparison.errors.bar, comparison.own, mended
     )
@@ -169,9 +169,8 @@ def _corrected(
             abs(solver.like(found.line, line).outlets(found.times) - found.prediction).max()
         )
 
-    line = model.with_dispersions(equivalent_dispersions(model)).with_even_film(plain.uptake)
-    best = on_root(solver.comm, lambda: best_dispersions(line, gap).dispersions)
-    line = line.with_dispersions(best)
+    best = on_root(solver.comm, lambda: best_line(model, plain.uptake, gap).dispersions)
+    line = model.with_dispersions(best)
     corrected, mended = corrected_case(case, plan, line, permeability, solver.comm)
     return corrected, solver.on_root(Averaged.of(mended)).outlets(found.times)
 

@@ -101,7 +101,7 @@ def compare(
         doubts |= {"mean": model, "unscaled": model_of(mean, flattens=False, scales=False)}
     jobs = {name: partial(solver.like, base, each) for name, each in doubts.items()}
     jobs |= {name: partial(solver.converged, each) for name, each in lines.items()}
-    if not whole and (roughness := _roughness(plan, mean, solutes, base, times)):
+    if not whole and (roughness := roughness_of(plan, mean, solutes, base, times)):
         jobs = {"rough": partial(solver.like, base, model.roughened(roughness), 1)} | jobs
     solved = solver.each(jobs)
     curves = {name: each.outlets(times) for name, each in solved.items()}
@@ -136,7 +136,7 @@ def compare(
     return Comparison(times, steps | {"packing": prediction}, errors, *shown)
 
 
-def _roughness(
+def roughness_of(
     plan: Plan, mean: Measurement, solutes: list[Solute], base: Solved, times: Floats
 ) -> float:
     """Over the bed's length, or zero where it would not show. A regular array has none."""

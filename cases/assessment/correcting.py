@@ -9,18 +9,23 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from packsorb.cases.assessment.plan import Plan
-from packsorb.cases.assessment.upscaling import Averaged
+from packsorb.cases.assessment.upscaling import Averaged, equivalent_dispersions
 from packsorb.cases.definition import Case, load_case
 from packsorb.cases.definition.solutes import solute_key
 from packsorb.cases.models.averaged import AveragedModel, averaged_model
 from packsorb.cases.setup.describe_bed import describe_bed
+from packsorb.solvers.sorption.uptake import Uptake
 
 _FACTORS = 0.2, 30.0  # the range that is searched
 _RELUCTANCE = 0.002  # the gain in the gap for which the dispersion changes by a factor of e
 
 
-def best_dispersions(line: Averaged, gap: Callable[[Averaged], float]) -> Averaged:
-    """A curved isotherm sharpens a 1D front more than the rings', and so needs more dispersion."""
+def best_line(model: Averaged, uptake: Uptake, gap: Callable[[Averaged], float]) -> Averaged:
+    """The 1D model with the case's ``uptake``, the film of the rings, and the least ``gap``.
+
+    A curved isotherm sharpens a 1D front more than the rings', and so needs more dispersion.
+    """
+    line = model.with_dispersions(equivalent_dispersions(model)).with_even_film(uptake)
 
     def scaled(power: float) -> Averaged:
         return line.with_dispersions([math.exp(power) * each for each in line.dispersions])
@@ -37,7 +42,7 @@ def best_dispersions(line: Averaged, gap: Callable[[Averaged], float]) -> Averag
 def corrected_case(
     case: Case, plan: Plan, line: Averaged, permeability: float, comm: MPI.Intracomm
 ) -> tuple[Case, AveragedModel]:
-    """The case whose [averaged] gives the 1D model ``line``, and the model as a run of it has it."""
+    """The case whose [averaged] gives the 1D model ``line``, and its model as it is run."""
     bed, is_random = plan.bed, case.packing.kind == "random"
     keys: dict[str, object] = {
         "averaged.velocity": "superficial",

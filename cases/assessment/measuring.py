@@ -96,7 +96,7 @@ def measure_pieces(
     with Progress("pieces") as progress:
         for title, (packing, fineness) in jobs.items():
             progress.show(len(found) / len(jobs))
-            piece = _Piece(packing, MeshOptions(fineness, 3, True), title, store, comm)
+            piece = Piece(packing, MeshOptions(fineness, 3, True), title, store, comm)
             found.append(piece.measure(solutes))
             if len(found) == 1:
                 picture = piece.picture()
@@ -107,7 +107,7 @@ def measure_pieces(
 
 
 @dataclass(frozen=True, eq=False)
-class _Piece:
+class Piece:
     """It is meshed only if something is asked that is not in the store."""
 
     packing: Packing
@@ -150,5 +150,6 @@ class _Piece:
     def _respond(self, bins: Bins, solute: Solute) -> Arrays:
         problem = bins, solute, trials_for(solute, bins.column)
         if solute.peclet > WALKING_PECLET:
-            return by_walkers.walk_trials(*self.solved, self.maze, *problem).arrays()
+            steps = self.options.refinement
+            return by_walkers.walk_trials(*self.solved, self.maze, *problem, steps).arrays()
         return by_elements.solve_trials(*self.solved, *problem).arrays()

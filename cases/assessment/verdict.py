@@ -7,7 +7,6 @@ import numpy as np
 from packsorb.base import Floats
 from packsorb.cases.assessment.measuring import Measurements
 from packsorb.cases.assessment.plan import Plan
-from packsorb.cases.definition import Case
 from packsorb.geometry.packings.porosity import bed_extent
 
 #: A 1D model holds if its outlet stays this near to the column's, over c_in.
@@ -23,7 +22,7 @@ type Verdict = Literal["holds", "holds with corrections", "fails", "undecided"]
 
 
 def unverified(
-    case: Case, plan: Plan, found: Measurements | None, peclet: float, reynolds: float | None
+    plan: Plan, found: Measurements | None, peclet: float, reynolds: float | None
 ) -> list[str]:
     """Each way in which the case lies outside what was verified. The plan alone tells most."""
     reasons = []
@@ -74,10 +73,8 @@ def unverified(
         ),
     ]
     if found:
-        misfit = max(
-            np.mean([p.closures[k].misfit for p in found.pieces])
-            for k in range(len(case.by_solute))
-        )
+        misfits = [[each.misfit for each in piece.closures] for piece in found.pieces]
+        misfit = np.mean(misfits, axis=0).max()
         density = max(each.density_error for each in found.pieces)
         limits += [
             (

@@ -31,7 +31,7 @@ DRAWN = ("paper", "cell", "cell+film")
 
 # A case is like a mapped bed within these factors, and its isotherm up to this q_eq/q_max.
 _WIDTH_FACTOR, _LENGTH_FACTOR, _POROSITY_FACTOR, _MOST_COVERAGE = 1.15, 1.5, 1.15, 0.15
-_MANY_GRAINS = 2000  # more than a workstation resolves
+_ADVICE = "`packsorb assess` measures the gap."
 _LEAST_CAPACITY_RATIO = 10  # what the grains hold over what the pores hold
 
 
@@ -65,11 +65,14 @@ def judge_1d_run(case: Case, bed: Bed, groups: dict[str, Any]) -> dict[str, Any]
     if case.adsorbent.uptake != "surface" or case.solutes or not groups["surface_damkohler"] > 0:
         return {"expected_gap": None, "nearest_bed": None, "not_covered": ["uptake or solutes"]}
     name, mapped = _nearest_bed(case, groups["column_to_particle"])
+    if other_bed := _unlike_bed(case, bed, groups, mapped):
+        log.info("The validity map does not cover this bed's %s. %s", ", ".join(other_bed), _ADVICE)
+        return {"expected_gap": None, "nearest_bed": name, "not_covered": other_bed}
     place = groups["particle_peclet"], groups["surface_damkohler"]
     gaps = {variant: float(expected_gap(mapped, variant, *place)) for variant in VARIANTS}
     # An option that is not mapped may do as well as the best of those that are.
     gap = min(gaps[variant] for variant in _stand_ins(case))
-    outside = _beyond_grid(mapped, *place) + _unlike_bed(case, bed, groups, mapped)
+    outside = _beyond_grid(mapped, *place) + _unlike_uptake(case, bed)
     outside += _unmapped_options(case)
     finding = (
         f"at a particle Péclet number of {place[0]:.3g} and a surface Damköhler number of "
@@ -87,12 +90,10 @@ def judge_1d_run(case: Case, bed: Bed, groups: dict[str, Any]) -> dict[str, Any]
         if gaps[best] < gap / 2:
             options = 'averaged.dispersion = "{}" and averaged.film = "{}"'.format(*VARIANTS[best])
             sentences.append(f"With {options} it has {gaps[best]:.2g}.")
-        grains = 6 * bed.adsorbent_fraction * bed.column.volume / (np.pi * bed.particle_diameter**3)
-        piece = " on a piece of the bed with some hundreds of grains" * (grains > _MANY_GRAINS)
-        sentences.append(f"Fitted rates may be far off. --model pore measures the gap{piece}.")
+        sentences.append(f"Fitted rates may be far off. {_ADVICE}")
         log.warning(" ".join(sentences))
     elif outside:
-        log.info("%s, so it cannot vouch for the 1D model here.", unlike)
+        log.info("%s, so it cannot vouch for the 1D model here. %s", unlike, _ADVICE)
     else:
         log.info("The 1D model holds here: %s", finding)
     return {"expected_gap": gap, "nearest_bed": name, "not_covered": outside}
@@ -123,7 +124,6 @@ def _beyond_grid(mapped: MappedBed, *place: float) -> list[str]:
 
 
 def _unlike_bed(case: Case, bed: Bed, groups: dict[str, Any], mapped: MappedBed) -> list[str]:
-    grain, feed = case.adsorbent, case.fluid.inlet_concentration
     length = bed.column.length / bed.particle_diameter
     sizes = (
         ("width in grains", groups["column_to_particle"], "column_to_particle", _WIDTH_FACTOR),
@@ -135,6 +135,15 @@ def _unlike_bed(case: Case, bed: Bed, groups: dict[str, Any], mapped: MappedBed)
         for name, value, key, factor in sizes
         if _factor(value, mapped[key]) > factor
     ]
+    others = {
+        "kind of packing": case.packing.kind != mapped["kind"],
+        "spread of grain sizes": getattr(case.packing, "size_spread", 0) > 0,
+    }
+    return unlike + [name for name, differs in others.items() if differs]
+
+
+def _unlike_uptake(case: Case, bed: Bed) -> list[str]:
+    grain, feed = case.adsorbent, case.fluid.inlet_concentration
     loading = grain.law.equilibrium(feed)
     held = (
         grain_density(case, bed, bed.adsorbent_fraction)
@@ -143,15 +152,13 @@ def _unlike_bed(case: Case, bed: Bed, groups: dict[str, Any], mapped: MappedBed)
         / (bed.porosity * feed)
     )
     others = {
-        "kind of packing": case.packing.kind != mapped["kind"],
-        "spread of grain sizes": getattr(case.packing, "size_spread", 0) > 0,
         "curved isotherm": not grain.law.is_first_order
         or loading > _MOST_COVERAGE * grain.law.saturation,
         "low capacity": held < _LEAST_CAPACITY_RATIO,
         "feed": bool(case.feed.steps),
         "initial state": bool(case.initial.concentration or case.initial.loading),
     }
-    return unlike + [name for name, differs in others.items() if differs]
+    return [name for name, differs in others.items() if differs]
 
 
 def _unmapped_options(case: Case) -> list[str]:

@@ -24,6 +24,8 @@ _POROUS_FACTORS = {True: 2.0, False: 5.5}
 # Factorising is as fast up to this many cells in the pores, or in the column's cross-section.
 _DIRECT_CELLS, _DIRECT_ACROSS = 5000, 100
 
+_ASSESS = " `packsorb assess` judges the 1D model for a column of any size, from pieces of it."
+
 type CellsOf = Literal["pores", "column", "unpoured bed"]
 
 
@@ -72,11 +74,13 @@ def plan_run(
         remedies = ['run.solver = "auto"' * (lean.memory < available), *_remedies(case, cells_of)]
         if available <= comm.size * BYTES_A_RANK:  # no mesh is small enough
             remedies = ["fewer ranks" * (available > BYTES_A_RANK)]
+        can_assess = cells_of != "column" and case.packing.kind != "mesh"
+        can_assess &= available > comm.size * BYTES_A_RANK
         ways = ", ".join(filter(None, remedies))
         raise InputError(
             f"This run needs about {cells:,} cells and {chosen.memory / 1e9:.3g} GB of memory, and "
             f"{available / 1e9:.3g} GB are available. Try {ways}{', or ' * bool(ways)}"
-            f"{more_memory(comm)}."
+            f"{more_memory(comm)}.{_ASSESS * can_assess}"
         )
     return chosen
 

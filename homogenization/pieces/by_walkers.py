@@ -13,6 +13,7 @@ from packsorb.base import ComputationError, Floats, Integers, fail_together
 from packsorb.base.progress import Progress
 from packsorb.geometry.meshes.mesh import FACE_VERTICES, Boundary, face_neighbours, shape_element
 from packsorb.geometry.meshes.slicing import basis_values, positions
+from packsorb.geometry.packings.column import Column
 from packsorb.homogenization.pieces import measures
 from packsorb.homogenization.pieces.trials import Bins, Guess, Responses, Solute, Trial
 from packsorb.kernels import walkers
@@ -65,8 +66,8 @@ def walk_trials(
     bins: Bins,
     solute: Solute,
     trials: list[Trial],
-    count: int = WALKERS,
     refinement: float = 1.0,
+    count: int = WALKERS,
 ) -> Responses:
     """``refinement`` shortens the moves and the random steps. Diffusion in grains is left out.
 
@@ -82,7 +83,7 @@ def walk_trials(
     survival = np.ones((2, walkers.WEIGHTS))
     survival[:, : len(trials)] = np.exp(-decays * step), 1 - lost_shares
 
-    cells, places, depths = _starts(maze, bins, count)
+    cells, places, depths = starts_of(maze, column, count)
     seeds = np.random.default_rng(1).integers(2**63, size=count)
     weights = np.zeros((count, walkers.WEIGHTS))
     weights[:, : len(trials)] = depths[:, None] < reaches
@@ -120,7 +121,7 @@ def walk_trials(
     )
 
 
-def _starts(maze: walkers.Maze, bins: Bins, count: int) -> tuple[Integers, Floats, Floats]:
+def starts_of(maze: walkers.Maze, column: Column, count: int) -> tuple[Integers, Floats, Floats]:
     """Cells, places and distances from the wall on the inlet, in proportion to the flux there."""
     cell, face = np.nonzero(maze.beyond == walkers.WALL)
     corners = maze.nodes[maze.cells[cell[:, None], FACE_VERTICES[face]]].astype(float)
@@ -137,4 +138,4 @@ def _starts(maze: walkers.Maze, bins: Bins, count: int) -> tuple[Integers, Float
     chosen = np.searchsorted(behind, (generator.permutation(count) + 0.5) / count * behind[-1])
     points = (basis @ maze.nodes[maze.cells[cell]]).reshape(-1, 3)[chosen]
     places = places.reshape(-1, 4)[chosen].clip(1e-6)
-    return cell[chosen // each], places, bins.column.wall_distance(points)
+    return cell[chosen // each], places, column.wall_distance(points)

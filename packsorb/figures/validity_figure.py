@@ -21,6 +21,15 @@ _TITLES = {
     "cell": "Computed\ndispersion",
     "cell+film": "Computed dispersion\nand a film",
 }
+_WIDE_TITLES = {
+    "paper": _TITLES["paper"],
+    "correlation+film": "Textbook dispersion\nand film",
+    "corrected": "Corrected by\npacksorb assess",
+}
+_HEADING = (
+    "When the 1D model holds, by particle Péclet number (Pe) and surface Damköhler number (Da)"
+)
+_GAP_LABEL = "largest gap between the outlets, over $c_{in}$"
 _GAPS = (0, GOOD_GAP, 0.02, BAD_GAP, 0.1, 0.2, 1)
 _GAP_COLOURS = ListedColormap(["#4393c3", "#a9d0e5", "#e2eef4", "#fddbc7", "#f19e7c", "#d6604d"])
 _BIASES = (-100, -90, -50, -10, 10, 100, 1000, 1e9)  # per cent
@@ -52,17 +61,37 @@ def draw_map(beds: dict[str, MappedBed]) -> Figure:
     titles = [_TITLES[name] for name in DRAWN] + ["Rates fitted with\nthe paper's model"]
     for axes, title in zip(panels[:, 0], titles, strict=True):
         axes.set_ylabel(f"{title}\n\nDa")
-    figure.suptitle(
-        "When the 1D model holds, by particle Péclet number (Pe) and surface Damköhler number (Da)",
-        size=12,
-    )
+    figure.suptitle(_HEADING, size=12)
     _add_keys(figure, panels)
+    return figure
+
+
+@styled()
+def draw_wide_map(beds: list[MappedBed]) -> Figure:
+    """Of random columns, whose curves come from the axisymmetric model."""
+    figure, flat = new_figure(len(_WIDE_TITLES), len(beds), (2.2 + 1.6 * len(beds), 6.0))
+    panels = np.array(flat).reshape(len(_WIDE_TITLES), -1)
+    for column, bed in zip(panels.T, beds, strict=True):
+        column[0].set_title(
+            f"{bed['column_to_particle']:.0f} grains wide\n{bed['particles']:,} grains"
+        )
+        for axes, variant in zip(column, _WIDE_TITLES, strict=True):
+            _draw_gaps(axes, bed, variant)
+            _set_axes(axes, bed, is_first=bed is beds[0], is_last=axes is column[-1])
+    for axes, title in zip(panels[:, 0], _WIDE_TITLES.values(), strict=True):
+        axes.set_ylabel(f"{title}\n\nDa")
+    figure.suptitle(_HEADING, size=11)
+    _add_bar(figure, _GAPS, _GAP_COLOURS, panels, _GAP_LABEL)
+    keys = dict(list(_keys().items())[:2]) | {"computed point": Line2D([], [], **_DOT)}
+    figure.legend(keys.values(), keys, loc="outside lower center", ncols=3)
     return figure
 
 
 def mesh_errors(bed: MappedBed) -> Floats:
     """For each point, the change under refinement at the nearest checked Pe that is not lower."""
     changes = {p["peclet"]: p["mesh_change"] for p in bed["points"] if "mesh_change" in p}
+    if not changes:
+        return np.zeros(len(bed["points"]))
     nearest = (min(pe for pe in changes if pe >= point["peclet"]) for point in bed["points"])
     return np.array([changes[peclet] for peclet in nearest])
 
@@ -100,7 +129,7 @@ def _edges(values: Floats) -> Floats:
 
 
 def _set_axes(axes: Axes, bed: MappedBed, is_first: bool, is_last: bool) -> None:
-    if (paper := bed["paper"]) and not is_last:
+    if (paper := bed.get("paper")) and not is_last:
         axes.plot(paper["peclet"], paper["damkohler"], **_STAR)
     axes.set(xscale="log", yscale="log")
     for axis, values in zip((axes.xaxis, axes.yaxis), grid_of(bed), strict=True):
@@ -113,14 +142,22 @@ def _set_axes(axes: Axes, bed: MappedBed, is_first: bool, is_last: bool) -> None
 
 def _add_keys(figure: Figure, panels: np.ndarray) -> None:
     gaps, biases = panels[: len(DRAWN)], panels[len(DRAWN) :]
-    for levels, colours, axes, label in (
-        (_GAPS, _GAP_COLOURS, gaps, "largest gap between the outlets, over $c_{in}$"),
-        (_BIASES, _BIAS_COLOURS, biases, "bias of the fitted $k_{ad}$ (%)"),
-    ):
-        shades = ScalarMappable(BoundaryNorm(levels, colours.N), colours)
-        bar = figure.colorbar(shades, ax=axes, label=label, aspect=10 * len(axes), pad=0.015)
-        bar.set_ticks(levels[1:-1], labels=[f"{level:g}" for level in levels[1:-1]])
-    keys = {
+    _add_bar(figure, _GAPS, _GAP_COLOURS, gaps, _GAP_LABEL)
+    _add_bar(figure, _BIASES, _BIAS_COLOURS, biases, "bias of the fitted $k_{ad}$ (%)")
+    keys = _keys()
+    figure.legend(keys.values(), keys, loc="outside lower center", ncols=3)
+
+
+def _add_bar(
+    figure: Figure, levels: tuple[float, ...], colours: ListedColormap, axes: np.ndarray, label: str
+) -> None:
+    shades = ScalarMappable(BoundaryNorm(levels, colours.N), colours)
+    bar = figure.colorbar(shades, ax=axes, label=label, aspect=10 * len(axes), pad=0.015)
+    bar.set_ticks(levels[1:-1], labels=[f"{level:g}" for level in levels[1:-1]])
+
+
+def _keys() -> dict[str, Line2D]:
+    return {
         f"gap {GOOD_GAP}": Line2D([], [], color=BLACK, linewidth=0.9, linestyle="dashed"),
         f"gap {BAD_GAP}": Line2D([], [], color=BLACK, linewidth=1.5),
         "the paper's case": Line2D([], [], **_STAR),
@@ -128,4 +165,3 @@ def _add_keys(figure: Figure, panels: np.ndarray) -> None:
         f"3D run whose mesh error may pass {_MESH_SHARE:.0%} of the gap": Line2D([], [], **_CROSS),
         "the fit finds no value": Line2D([], [], marker="$?$", ms=6, mew=0, color=BLACK, ls=""),
     }
-    figure.legend(keys.values(), keys, loc="outside lower center", ncols=3)

@@ -1,5 +1,7 @@
 """A run's verdict and its laboratory figures, in the same words for the terminal and the page."""
 
+from typing import Any
+
 from packsorb.cases.definition import Case
 from packsorb.cases.definition.sorption_checks import competition_of, has_rate
 from packsorb.cases.models.registry import model_of
@@ -25,7 +27,10 @@ def verdict(result: Result) -> str:
     if not model.has_fields:
         mapped = summary["validity_map"]
         if mapped["not_covered"]:
-            return "This run cannot tell whether the 1D model holds, as it solves that model alone."
+            return (
+                "This run cannot tell whether the 1D model holds, as it solves that model alone. "
+                "`packsorb assess` can."
+            )
         gap, finding = mapped["expected_gap"], "by the validity map, its outlet is off by about {}"
     elif (gap := summary["gap_to_1d"]) is None:
         return "There is no verdict, as there is no 1D curve to compare with."
@@ -91,14 +96,21 @@ def _law(case: Case) -> str:
 
 def laboratory_figures(result: Result) -> dict[str, str]:
     """Those that the run has, by their names. A result of release 0.1 has none."""
-    if not (figures := result.summary.get("column_figures")):
-        return {}
-    contact, molar_mass = figures["empty_bed_contact_time"], result.case.fluid.molar_mass
+    figures = result.summary.get("column_figures")
+    return figures_in_words(figures, result.case.fluid.molar_mass) if figures else {}
+
+
+def duration(seconds: float) -> str:
+    return _in_units(seconds, _TIMES)
+
+
+def figures_in_words(figures: dict[str, Any], molar_mass: float | None) -> dict[str, str]:
+    contact = figures["empty_bed_contact_time"]
     reached = {level: count for level, count in figures["bed_volumes_to"].items() if count}
     found = {"Bed volume": _in_units(figures["bed_volume"], _VOLUMES)}
-    found["Contact time"] = f"{_in_units(contact, _TIMES)}, of the empty bed"
+    found["Contact time"] = f"{duration(contact)}, of the empty bed"
     for level, count in reached.items():
-        time = _in_units(count * contact, _TIMES)
+        time = duration(count * contact)
         found[f"Outlet at {level}"] = f"after {number(count, 3)} bed volumes, or {time}"
     if capacity := figures["dynamic_capacity"]:
         mass = f" ({number(capacity * molar_mass, 3)} g/L)" if molar_mass else ""

@@ -77,10 +77,17 @@ def test_the_warning_follows_the_variant_of_the_model():
     assert not doubts(summary_1d(slow | {"averaged.dispersion": "cell"}))
 
 
-def test_a_bad_case_outside_the_map_says_what_is_not_covered():
-    (warning,) = doubts(summary_1d(LAB | {"fluid.diffusivity": 1e-9}))
-    for difference in ("Péclet number (mapped: 0.1 to 300)", "width in grains (20,", "length in"):
-        assert difference in warning
+def test_a_bad_case_beyond_the_mapped_flows_says_so():
+    (warning,) = doubts(summary_1d({"fluid.diffusivity": 1e-9}))
+    assert "Péclet number (mapped: 0.1 to 300)" in warning and "packsorb assess" in warning
+
+
+def test_the_map_is_not_quoted_for_a_bed_that_it_does_not_cover(caplog):
+    with caplog.at_level("INFO", "packsorb"):
+        summary = summary_1d(LAB | {"fluid.diffusivity": 1e-9})
+    assert not doubts(summary) and summary["validity_map"]["expected_gap"] is None
+    for words in ("width in grains (20,", "length in", "packsorb assess"):
+        assert words in caplog.text
 
 
 @pytest.mark.parametrize(

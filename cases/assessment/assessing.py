@@ -107,7 +107,7 @@ def assess_case(
             permeability = closures[0]["permeability"]["value"]
             corrected, mended = _corrected(case, plan, plain, comparison, permeability)
 
-    each = [
+    each: list[dict[str, Any]] = [
         findings.curve_findings(comparison, mended, k)
         | {"closures": own_closures, "spreading": findings.spreading(case, comparison, plain, k)}
         for k, own_closures in enumerate(closures)

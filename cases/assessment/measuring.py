@@ -92,7 +92,7 @@ def measure_pieces(
     if np.any(first.radii < first.true_radii):
         twice = replace(first, radii=2 * first.radii - first.true_radii)
         jobs[f"{again}, with wider gaps"] = twice, COARSER * refinement
-    found = []
+    found: list[Measurement] = []
     with Progress("pieces") as progress:
         for title, (packing, fineness) in jobs.items():
             progress.show(len(found) / len(jobs))
@@ -142,14 +142,14 @@ class Piece:
             walks = solute.peclet > WALKING_PECLET
             tried = solute._replace(conduction=0.0) if walks else solute
             responses = Responses(**self.kept(tried, partial(self._respond, bins, tried)))
-            found = on_root(self.comm, partial(match, responses, solute, bins.thickness))
+            found = on_root(self.comm, partial(match, responses, tried, bins.thickness))
             closures.append(found.with_conduction(solute) if walks else found)
             errors.append(float(responses.density_error))
         return Measurement(closures, depths_by_ring(self.packing, bins.edges), max(errors))
 
     def _respond(self, bins: Bins, solute: Solute) -> Arrays:
-        problem = bins, solute, trials_for(solute, bins.column)
+        (domain, flow), problem = self.solved, (bins, solute, trials_for(solute, bins.column))
         if solute.peclet > WALKING_PECLET:
             steps = self.options.refinement
-            return by_walkers.walk_trials(*self.solved, self.maze, *problem, steps).arrays()
-        return by_elements.solve_trials(*self.solved, *problem).arrays()
+            return by_walkers.walk_trials(domain, flow, self.maze, *problem, steps).arrays()
+        return by_elements.solve_trials(domain, flow, *problem).arrays()

@@ -68,7 +68,8 @@ class Solver:
 
     def each(self, jobs: Mapping[str, Callable[[], Solved]]) -> dict[str, Solved]:
         """The ranks share out the jobs, and all get the results."""
-        own, found = list(jobs)[self.comm.rank :: self.comm.size], {}
+        own = list(jobs)[self.comm.rank :: self.comm.size]
+        found: dict[str, Solved] = {}
         with fail_together(self.comm), Progress("averaged models") as progress:
             for name in own:
                 progress.show(len(found) / len(own))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -64,7 +65,9 @@ def pooled(pieces: Sequence[Measurement]) -> Measurement:
 
     def mean(each: Sequence[Closures]) -> Closures:
         plain = "surface", "porosity", "velocity", "uncertainty", "misfit", "permeability"
-        means = {name: np.mean([getattr(own, name) for own in each], axis=0) for name in plain}
+        means: dict[str, Any] = {
+            name: np.mean([getattr(own, name) for own in each], axis=0) for name in plain
+        }
         transport = np.exp(np.mean(np.log([own.transport for own in each]), axis=0))
         return Closures(edges=each[0].edges, transport=Transport(*transport.tolist()), **means)
 

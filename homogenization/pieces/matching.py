@@ -16,6 +16,7 @@ _FAINTEST = 3e-3  # the least flux that counts, over the feed's
 _FLUX_SCATTER, _PROFILE_SCATTER = 0.02, 0.05  # what a good match leaves, for the weights
 _TRACER_SCATTER = 10  # a tracer is spread otherwise, and counts only where no other trial tells
 _VAGUE = 1.5  # the logarithm of the factor to which a closure is known without any trial
+_LEAST_MIXING = 0.8  # over Maxwell's value, which is a little high for a dense bed
 _USUAL_ODDS = 0.25
 
 
@@ -45,7 +46,11 @@ def match(responses: Responses, solute: Solute, thickness: float) -> Closures:
             np.transpose([residuals(logs + step) - here for step in 1e-5 * np.eye(len(logs))]) * 1e5
         )
 
-    found = least_squares(residuals, np.zeros(len(start.transport)), slopes, bounds=(-7, 7))
+    # Where the flow changes along a short piece, a free fit could mix less than diffusion does.
+    floor = _LEAST_MIXING * start.diffusion(solute)
+    lowest = np.log(np.maximum(np.divide([floor, floor, floor, 0, 0, 0], start.transport), 1e-3))
+    first = np.maximum(lowest + 0.1, 0)
+    found = least_squares(residuals, first, slopes, bounds=(lowest, first + 7))
     if not found.success:
         raise ComputationError(f"the closures of a piece could not be fitted: {found.message}")
     best = closures(found.x)
@@ -60,7 +65,7 @@ def match(responses: Responses, solute: Solute, thickness: float) -> Closures:
 def _window(areas: Floats, thickness: float) -> slice:
     """The slabs of the bed's interior."""
     behind = np.append(0, np.cumsum(areas)) / areas.sum()
-    length = thickness * areas.sum() ** 2 / (areas @ areas)
+    length = float(thickness * areas.sum() ** 2 / (areas @ areas))
     before, after = (min(share, most / length) for share, most in (_ENTRANCE, _EXIT))
     first, end = (int(np.argmin(abs(behind - share))) for share in (before, 1 - after))
     first = min(max(first, 1), len(areas) - 2)
@@ -77,7 +82,7 @@ def _first_guess(responses: Responses, solute: Solute, window: slice, thickness:
     slabs = np.arange(window.start - 1, window.stop + 1)
     pressures = responses.pressure[slabs].sum(axis=1) / responses.volume[slabs].sum(axis=1)
     gradient = float(np.polyfit(thickness * slabs, pressures, 1)[0])
-    usual = Transport(guess.axial, *[guess.transverse] * 3, guess.film, _USUAL_ODDS)
+    usual = Transport._make([guess.axial, *[guess.transverse] * 3, guess.film, _USUAL_ODDS])
     velocity /= section @ velocity
     return Closures(responses.edges, surface, porosity, velocity, -1 / gradient, usual)
 

@@ -56,7 +56,8 @@ def assess(
     if out is None:
         return assess_case(loaded, max_grains, Store(comm), lambda c, _: simulate(c, comm=comm))[0]
     folder = Path(out).expanduser()
-    work, runs = folder / UNFINISHED, {}
+    work = folder / UNFINISHED
+    runs: dict[str, Path] = {}
 
     def resolve(case: Case, name: str) -> Result:
         log.info("Resolving the whole column%s", " again, on a coarser mesh" * bool(runs))

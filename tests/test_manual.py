@@ -31,6 +31,12 @@ def test_the_tutorial_runs_and_finds_what_it_says(packsorb_cli, tmp_path):
     assert (tmp_path / "slow/report.html").exists()
 
 
+def test_the_guides_column_loads_and_runs_in_1d(packsorb_cli, tmp_path):
+    (tmp_path / "my.toml").write_text(*blocks("your-column.md", "toml"))
+    done = packsorb_cli(*shlex.split(blocks("your-column.md", "sh")[0])[1:], cwd=tmp_path)
+    assert "packsorb assess" in done.stdout and (tmp_path / "quick/report.html").exists()
+
+
 def test_the_python_page_runs_and_names_the_whole_interface():
     names = {}
     exec(blocks("python.md", "python")[0], names)

@@ -139,7 +139,7 @@ def assess_case(
         "porosity": plain.column.porosity,
         "porosity_source": plan.bed.porosity_source,
         "particle_diameter": plan.diameter,
-        "dimensionless": numbers,
+        "dimensionless": numbers | {"column_to_particle": plan.width},
         "warnings": comm.bcast(warnings),
         "ranks": comm.size,
         "seconds": comm.bcast(watch.read()),

@@ -141,13 +141,17 @@ class Piece:
         for solute in solutes:
             walks = solute.peclet > WALKING_PECLET
             tried = solute._replace(conduction=0.0) if walks else solute
-            responses = Responses(**self.kept(tried, partial(self._respond, bins, tried)))
+            responses = self.responses(tried)
             found = on_root(self.comm, partial(match, responses, tried, bins.thickness))
             closures.append(found.with_conduction(solute) if walks else found)
             errors.append(float(responses.density_error))
         return Measurement(closures, depths_by_ring(self.packing, bins.edges), max(errors))
 
-    def _respond(self, bins: Bins, solute: Solute) -> Arrays:
+    def responses(self, solute: Solute) -> Responses:
+        return Responses(**self.kept(solute, partial(self._respond, solute)))
+
+    def _respond(self, solute: Solute) -> Arrays:
+        bins = Bins(self.packing.column)
         (domain, flow), problem = self.solved, (bins, solute, trials_for(solute, bins.column))
         if solute.peclet > WALKING_PECLET:
             steps = self.options.refinement

@@ -93,7 +93,7 @@ def unverified(
 
 def judge(prediction: Floats, bar: Floats, own: Floats, corrected: Floats) -> tuple[Verdict, str]:
     """A model holds only if it does with the bar against it, and fails only with the bar for it."""
-    (own_least, own_most), (least, most) = (
+    (own_least, own_most), (_, most) = (
         [float(np.max(abs(curve - prediction) + sign * bar)) for sign in (-1, 1)]
         for curve in (own, corrected)
     )
@@ -112,7 +112,7 @@ def judge(prediction: Floats, bar: Floats, own: Floats, corrected: Floats) -> tu
             f"{is_off}. With the measured closures it is within {remaining:.2g}."
         )
     mended = f"With the measured closures it is off by {remaining:.2g}"
-    if least > TOLERANCE:
+    if remaining > TOLERANCE:
         mended += f", and {TOLERANCE:g} is allowed."
     else:
         mended += f", which an error bar of {bar.max():.2g} cannot show to be within {allowed}."

@@ -113,6 +113,7 @@ def assess_case(
         for k, own_closures in enumerate(closures)
     ]
     outside = verdict.unverified(plan, found, *regime)
+    outside += verdict.unseen(comparison.prediction, comparison.own)
     word, reason = verdict.judge(
         comparison.prediction, comparison.errors.bar, comparison.own, mended
     )
@@ -140,7 +141,7 @@ def assess_case(
         "porosity_source": plan.bed.porosity_source,
         "particle_diameter": plan.diameter,
         "dimensionless": numbers | {"column_to_particle": plan.width},
-        "warnings": comm.bcast(warnings),
+        "warnings": comm.bcast(list(dict.fromkeys(warnings))),
         "ranks": comm.size,
         "seconds": comm.bcast(watch.read()),
         "peak_memory_bytes": peak_memory(comm),

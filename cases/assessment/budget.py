@@ -15,6 +15,8 @@ _SCATTER = 1.5
 _INTERIOR = 0.68  # the share of a piece on which its closures are measured
 #: The change on a coarser mesh is about the error, but that mesh is no coarser at the contacts.
 MESH_SAFETY = 1.5
+#: On the averaging of a regular array, whose streams never mix and whose one piece has no scatter.
+ARRAY_SAFETY = 3.0
 _REACH, _FURTHEST = 0.7, 0.35
 
 

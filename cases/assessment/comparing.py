@@ -10,6 +10,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from packsorb.base import Floats, log
+from packsorb.base.messages import muted_warnings
 from packsorb.cases.assessment import budget
 from packsorb.cases.assessment.measuring import COARSER, Measurement, Measurements
 from packsorb.cases.assessment.plan import Plan
@@ -120,6 +121,7 @@ def compare(
         changes["averaging"] = budget.averaging(
             prediction, wall, steps["film"] - curves.get("porosity", curves["1d"]), rough
         )
+        changes["averaging"] *= budget.ARRAY_SAFETY if plan.is_array else 1
         changes["solver"] = np.full_like(prediction, base.error)
     changes["mesh"] *= budget.MESH_SAFETY
     if "shrunk" in curves:
@@ -152,7 +154,8 @@ def roughness_of(
 def _coarser(whole: Result, resolve: Resolver) -> Result:
     run = whole.case.run
     keys = {"run.refinement": max(COARSER * run.refinement, 0.3), "run.end_time": whole.time[-1]}
-    return resolve(with_values(whole.case, {k: float(v) for k, v in keys.items()}), "coarser")
+    with muted_warnings():  # it is too coarse on purpose
+        return resolve(with_values(whole.case, {k: float(v) for k, v in keys.items()}), "coarser")
 
 
 def _resolved(result: Result, times: Floats) -> Floats:

@@ -15,8 +15,9 @@ TOLERANCE = 0.05
 # What docs/assessment.md verifies. Lengths are in grain diameters.
 _NARROWEST, _SHORTEST_BED, _SHORTEST_PIECE, _NARROWEST_STAND_IN = 3.9, 18.0, 7.0, 8.0
 _HIGHEST_PECLET, _HIGHEST_PECLET_OF_ARRAYS, _HIGHEST_REYNOLDS = 1e5, 3.0, 10.0
-_WIDEST_SPREAD, _MOST_CLEAR = 0.2, 0.15
+_WIDEST_SPREAD, _MOST_CLEAR = 0.15, 0.15
 _WORST_MISFIT, _WORST_DENSITY = 0.04, 0.2
+_LARGEST_JUMP = 0.6  # but for the first, which the fluid between the grains makes
 
 type Verdict = Literal["holds", "holds with corrections", "fails", "undecided"]
 
@@ -63,7 +64,7 @@ def unverified(
             f"{fastest:,.0f}{' in a regular array' * is_array}.",
         ),
         (
-            radii.std() > _WIDEST_SPREAD * radii.mean(),
+            radii.std() > 1.03 * _WIDEST_SPREAD * radii.mean(),
             f"The grains' sizes spread by {radii.std() / radii.mean():.0%}, and averaging is "
             f"verified up to {_WIDEST_SPREAD:.0%}.",
         ),
@@ -89,6 +90,15 @@ def unverified(
             ),
         ]
     return reasons + [reason for applies, reason in limits if applies]
+
+
+def unseen(prediction: Floats, own: Floats) -> list[str]:
+    """Two curves agree for no good reason if their rows miss the front."""
+    if np.ptp([prediction, own], axis=2).max() < TOLERANCE:
+        return ["The run ends before the outlet has changed. Raise run.end_time, or leave it out."]
+    if abs(np.diff(prediction[:, 1:])).max(initial=0) > _LARGEST_JUMP:
+        return ["The front passes between two rows. Lower run.output_interval, or leave it out."]
+    return []
 
 
 def judge(prediction: Floats, bar: Floats, own: Floats, corrected: Floats) -> tuple[Verdict, str]:

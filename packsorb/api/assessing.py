@@ -64,7 +64,8 @@ def assess(
         # A run is taken up again only for the very same case, spheres and code.
         key = digest(case_to_toml(case), describe_bed(case, comm).fingerprint, code_digest())
         is_shown, runs[name] = report and not runs, work / key
-        return simulate(case, runs[name], report=is_shown, resume=True, comm=comm)
+        is_begun = on_root(comm, runs[name].exists)
+        return simulate(case, runs[name], report=is_shown, resume=is_begun, comm=comm)
 
     with claimed(folder, comm):
         with staged(folder, _PRODUCTS, overwrite, comm) as stage:

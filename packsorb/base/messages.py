@@ -22,3 +22,17 @@ def collected_warnings() -> Iterator[list[str]]:
         yield warnings
     finally:
         log.removeFilter(keep)
+
+
+@contextmanager
+def muted_warnings() -> Iterator[None]:
+    """Warnings within the block are neither shown nor collected."""
+
+    def is_milder(record: logging.LogRecord) -> bool:
+        return record.levelno < logging.WARNING
+
+    log.filters.insert(0, is_milder)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_milder)

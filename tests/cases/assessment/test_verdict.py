@@ -38,6 +38,12 @@ def test_a_verdict_is_true_of_every_curve_within_the_bar(own, corrected, bar, pl
         assert abs(own - verdict.TOLERANCE) <= bar + 1e-12
 
 
+def test_rows_that_miss_the_front_give_no_verdict():
+    assert not verdict.unseen(FRONT, FRONT)
+    assert "run.end_time" in verdict.unseen(FRONT[:, :60], FRONT[:, :60])[0]
+    assert "run.output_interval" in verdict.unseen(FRONT[:, 20::55], FRONT[:, 20::55])[0]
+
+
 def test_the_bar_does_not_close_where_two_curves_cross():
     change = ndtr(TIMES / 1.2)[None] - FRONT
     bar = Budget.of(FRONT, {"one": 3 * change, "other": 4 * change}).bar[0]

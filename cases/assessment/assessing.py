@@ -179,9 +179,10 @@ def _corrected(
 def _cause(found: Comparison) -> list[str]:
     sizes = {name: float(abs(change).max()) for name, change in found.effects.items()}
     name = max(sizes, key=sizes.__getitem__)
-    if abs(found.prediction - found.own).max() < _NOTABLE:
+    if (gap := abs(found.prediction - found.own).max()) < _NOTABLE:
         return []
-    return [f"The largest effect is {_CAUSES[name]}, which moves the outlet by {sizes[name]:.2g}."]
+    effect = f"The largest effect is {_CAUSES[name]}, which moves the outlet by {sizes[name]:.2g}."
+    return [effect + " Others offset part of it." * bool(sizes[name] > 1.25 * gap)]
 
 
 def _pieces(plan: Plan, found: Measurements) -> list[dict[str, Any]]:

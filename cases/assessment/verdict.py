@@ -60,7 +60,7 @@ def unverified(
         ),
         (
             peclet > fastest,
-            f"The particle Péclet number is {peclet:.3g}, and averaging is verified up to "
+            f"The particle Péclet number is {float(f'{peclet:.3g}'):,g}, and averaging is verified up to "
             f"{fastest:,.0f}{' in a regular array' * is_array}.",
         ),
         (

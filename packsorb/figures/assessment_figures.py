@@ -41,7 +41,8 @@ def draw_outlets(found: Assessment, solute: str) -> Figure:
     left.set(xlabel=f"time ({unit})", ylabel=_OUTLET, xlim=span, title=plain(solute))
     right.set(xlabel=f"time ({unit})", ylabel="1D model less the column", xlim=span)
     left.legend()
-    right.legend()
+    right.margins(y=0.18)
+    right.legend(loc="upper left", ncols=2)
     return figure
 
 

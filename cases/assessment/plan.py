@@ -12,7 +12,7 @@ from packsorb.base.memory import BYTES_A_RANK, available_memory, more_memory
 from packsorb.cases.definition import Case, with_values
 from packsorb.cases.setup.bed import column_of, inlet_velocity
 from packsorb.cases.setup.describe_bed import describe_bed
-from packsorb.cases.setup.meshing import check_memory, mesh_options
+from packsorb.cases.setup.meshing import check_memory, mesh_options, refinement_of
 from packsorb.geometry.beds.bed import Bed
 from packsorb.geometry.beds.sphere_bed import SphereBed
 from packsorb.geometry.packings import pieces
@@ -28,6 +28,7 @@ _MOST_POURED = 12_000
 _SHORT, _LONG, _ASPECT, _NARROWEST = 7.0, 30.0, 1.1, 4.0
 #: The run.refinement that resolves the film in a whole bed, up to each particle Péclet number.
 _REFINEMENTS = {60.0: 1.0, 300.0: 1.4, 1000.0: 2.0}
+_COARSEST = 0.699  # the coarse resolution, less a rounding
 _SAME_POROSITY = 0.005
 
 
@@ -82,6 +83,11 @@ def plan_assessment(case: Case, max_grains: int | None, comm: MPI.Intracomm) -> 
         raise InputError(
             "assess cuts pieces from a bed of spheres, and cannot yet cut or refine your own mesh. "
             "`packsorb simulate` resolves that mesh, and compares it with the 1D model."
+        )
+    if refinement_of(case) < _COARSEST:
+        raise InputError(
+            "assess measures its mesh's error against a coarser mesh, and this one is as coarse "
+            "as they come. Raise run.refinement, or leave it out."
         )
     most = _most_grains(max_grains, comm)
     pours = False

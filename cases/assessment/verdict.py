@@ -60,8 +60,8 @@ def unverified(
         ),
         (
             peclet > fastest,
-            f"The particle Péclet number is {float(f'{peclet:.3g}'):,g}, and averaging is verified up to "
-            f"{fastest:,.0f}{' in a regular array' * is_array}.",
+            f"The particle Péclet number is {peclet:,.{int(peclet < 10)}f}, and averaging is "
+            f"verified up to {fastest:,.0f}{' in a regular array' * is_array}.",
         ),
         (
             radii.std() > 1.03 * _WIDEST_SPREAD * radii.mean(),

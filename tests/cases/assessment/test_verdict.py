@@ -97,3 +97,8 @@ def test_less_memory_gives_smaller_pieces(monkeypatch):
 def test_a_useless_limit_is_refused(most):
     with pytest.raises(packsorb.InputError, match="--max-grains must be"):
         packsorb.assess("water", max_grains=most)
+
+
+def test_a_mesh_with_none_coarser_is_refused():
+    with pytest.raises(packsorb.InputError, match=r"Raise run\.refinement"):
+        plan("layered-10", run__refinement=0.4)

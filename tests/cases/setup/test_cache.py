@@ -65,7 +65,7 @@ def test_mesh_and_flow_serve_again_until_the_geometry_changes(entries, caplog, p
 
 def test_an_entry_depends_on_its_key_and_on_the_code(entries, monkeypatch):
     assert [value(1, "a"), value(1, "b"), value(2, "c")] == ["a", "a", "c"]
-    monkeypatch.setattr(cache, "_code", lambda: "the next release")
+    monkeypatch.setattr(cache, "code_digest", lambda: "the next release")
     assert value(1, "d") == "d"
 
 

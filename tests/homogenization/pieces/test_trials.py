@@ -92,7 +92,16 @@ def test_the_closures_of_an_averaged_bed_are_found_again():
     found = match(responses, solute, thickness)
     assert found.permeability == pytest.approx(1e-3) and found.misfit < 0.01
     assert found.velocity == pytest.approx(bed.velocity)
-    assert found.transport[:5] == pytest.approx(true[:5], rel=0.15)
+    # The film and the dispersion can stand in for each other, which their uncertainties must own.
+    assert np.all(abs(np.log(np.divide(found.transport, true))) < 2 * found.uncertainty)
+    assert np.all(found.uncertainty[:5] < 0.6)
+
+    def outlet(each, admittance):
+        problem = each.transport.axial, each.sinks(admittance, 0), 60.0, np.ones(5)
+        return steady_state(each.rings(), *problem, np.array([60.0]))[1].sum()
+
+    for admittance in (0.003, 0.01, 0.02):
+        assert outlet(found, admittance) == pytest.approx(outlet(bed, admittance), abs=1e-3)
 
 
 def test_roughness_lies_between_no_mixing_and_full_mixing():

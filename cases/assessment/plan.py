@@ -10,9 +10,9 @@ import numpy as np
 from packsorb.base import InputError, on_root
 from packsorb.base.memory import BYTES_A_RANK, available_memory, more_memory
 from packsorb.cases.definition import Case, with_values
-from packsorb.cases.setup.bed import column_of, inlet_velocity
+from packsorb.cases.setup.bed import column_of
 from packsorb.cases.setup.describe_bed import describe_bed
-from packsorb.cases.setup.meshing import check_memory, mesh_options, refinement_of
+from packsorb.cases.setup.meshing import check_memory, highest_peclet, mesh_options, refinement_of
 from packsorb.geometry.beds.bed import Bed
 from packsorb.geometry.beds.sphere_bed import SphereBed
 from packsorb.geometry.packings import pieces
@@ -134,8 +134,7 @@ def _most_grains(asked: int | None, comm: MPI.Intracomm) -> int:
 
 def _whole_case(case: Case, bed: Bed, most: int, comm: MPI.Intracomm) -> Case | None:
     """The case on a mesh that resolves its films, if that is affordable."""
-    slowest = min(each.fluid.diffusivity for each in case.by_solute)
-    peclet = inlet_velocity(case, bed.column.area) / bed.porosity * bed.particle_diameter / slowest
+    peclet = highest_peclet(case, bed)
     if peclet > max(_REFINEMENTS):
         return None
     needed = next(factor for limit, factor in _REFINEMENTS.items() if peclet <= limit)

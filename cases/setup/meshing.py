@@ -29,10 +29,14 @@ def refinement_of(case: Case) -> float:
     return _REFINEMENT[case.run.resolution] * case.run.refinement
 
 
-def mesh_options(case: Case, bed: Bed) -> MeshOptions:
-    run, speed = case.run, inlet_velocity(case, bed.column.area) / bed.porosity
+def highest_peclet(case: Case, bed: Bed) -> float:
+    """u d_p/𝒟 of the solute that diffuses slowest, with u interstitial."""
     slowest = min(each.fluid.diffusivity for each in case.by_solute)
-    is_fast = speed * bed.particle_diameter / slowest > _LAYER_PECLET
+    return inlet_velocity(case, bed.column.area) / bed.porosity * bed.particle_diameter / slowest
+
+
+def mesh_options(case: Case, bed: Bed) -> MeshOptions:
+    run, is_fast = case.run, highest_peclet(case, bed) > _LAYER_PECLET
     layer = bed.is_refinable and {"auto": is_fast, "always": True}.get(run.boundary_layers, False)
     return MeshOptions(refinement_of(case), run.geometry_order, run.symmetry == "auto", layer)
 

@@ -4,12 +4,22 @@ from dataclasses import dataclass, field, fields, make_dataclass
 from functools import cache
 from typing import Any, ClassVar, Literal
 
-from packsorb.base.keys import Number, Word, key
+from packsorb.base.keys import Context, Number, Several, Word, key
 from packsorb.solvers.sorption import isotherms, tabulated  # noqa: F401  (they enter themselves)
 from packsorb.solvers.sorption.law import ISOTHERMS, RATE_LAWS, Isotherm
 
 _PORE_FRACTION = Number("", 0, 0.999)
 _DIFFUSIVITY, _USUAL_DIFFUSIVITY = Number("m^2/s", 0), (0, 1e-3, "cm^2/s")
+
+
+class _Released(Number):
+    """Tables give ΔH with either sign."""
+
+    def read(self, value: object, context: Context) -> float:
+        return abs(float(super().read(value, context)))
+
+
+_HEATS = Several(_Released("J/mol", -1e6, 1e6), 4)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +49,8 @@ class Adsorbent:
     """A case has a subclass, to which its ``uptake`` and its law add their keys.
 
     Exactly one of a grain's ``density``, the ``bulk_density`` and the ``mass`` is set, and exactly
-    one of ``isotherm`` and ``rate_law``.
+    one of ``isotherm`` and ``rate_law``. With heat, ``affinity_per`` keeps what the unit of the
+    affinity said, which its value in SI no longer does.
     """
 
     uptake: ClassVar[str]
@@ -51,6 +62,13 @@ class Adsorbent:
     competition: Literal["langmuir", "iast", "none"] | None = key(
         Word(("langmuir", "iast", "none")), None
     )
+    heat_of_adsorption: float | tuple[float, ...] | None = key(_HEATS, None, (300, 4e5, "kJ/mol"))
+    reference_temperature: float | None = key(Number("K", 1, 1e4), None, (60, 1500, "°C"))
+    affinity_per: Literal["concentration", "pressure"] | None = key(
+        Word(("concentration", "pressure")), None
+    )
+    heat_capacity: float | None = key(Number("J/(kg K)"), None, (90, 2e4, "kJ/(kg K)"))
+    conductivity: float | None = key(Number("W/(m K)"), None)
 
     @property
     def law(self) -> Isotherm:

@@ -7,10 +7,12 @@ from typing import Any
 
 from packsorb.base import InputError
 from packsorb.base.conditions import Conditions
-from packsorb.base.keys import Context
+from packsorb.base.keys import Context, Rule
 from packsorb.cases.definition.adsorbent import law_type
+from packsorb.cases.definition.affinity_basis import affinity_basis
 from packsorb.cases.definition.consistency import checked
 from packsorb.cases.definition.dotted import split_key, stored_key, values_of
+from packsorb.cases.definition.heat_checks import check_heat_of_mixture
 from packsorb.cases.definition.known_keys import check_key, keys_of, known_rules, read_value
 from packsorb.cases.definition.schema import (
     CHOICES,
@@ -27,6 +29,7 @@ from packsorb.cases.formats.isotherm_files import read_isotherm
 
 # A case keeps the points and not the file's name, so that it outlives the file.
 _PATH, _POINTS = "adsorbent.isotherm_path", "adsorbent.isotherm_points"
+_PER = "adsorbent.affinity_per"
 
 
 def build_case(name: str, values: Values, folder: Path) -> Case:
@@ -67,9 +70,11 @@ def build_case(name: str, values: Values, folder: Path) -> Case:
             for k in _kept(given)
             if k in found and first_values.setdefault(k, found[k]) != found[k]
         }
+        apart |= {_PER} if found[_PER] else set()
         solutes.append(Solute(str(solute), frozenset({*_kept(own), *apart}), case))
     case = replace(solutes[0].case, solutes=tuple(solutes))
     check_mixture(case)
+    check_heat_of_mixture(case)
     return case
 
 
@@ -79,7 +84,8 @@ def _kept(values: Values) -> list[str]:
 
 def _one_solute(name: str, values: Values, folder: Path) -> Case:
     rules, context = known_rules(), Context(folder)
-    stored = set(map(stored_key, values))
+    stored, of_law = set(map(stored_key, values)), context
+    law_keys: dict[str, Rule] = {}
 
     def read(key: str) -> Any:
         spellings = [other for other in rules if stored_key(other) == key]
@@ -89,7 +95,8 @@ def _one_solute(name: str, values: Values, folder: Path) -> Case:
         if not given:
             names = " or ".join(spellings)
             raise InputError(f"{names} is missing. It takes {rules[key].expects(context)}.")
-        value = read_value(given[0], values[given[0]], rules[key], context)
+        own = of_law if key in law_keys else context
+        value = read_value(given[0], values[given[0]], rules[key], own)
         return value / MULTIPLES[given[0]][1] if given[0] in MULTIPLES else value
 
     def optional(key: str) -> Any:
@@ -102,7 +109,8 @@ def _one_solute(name: str, values: Values, folder: Path) -> Case:
         for key in values:
             if split_key(key)[0] == section and key not in (*CHOICES, *own):
                 raise InputError(_mismatch(key, chosen))
-    orders = law_type(chosen["adsorbent.isotherm"], chosen["adsorbent.rate_law"]).orders
+    law = law_type(chosen["adsorbent.isotherm"], chosen["adsorbent.rate_law"])
+    orders, law_keys = law.orders, keys_of("adsorbent", law)
     fluid = {name: optional(f"fluid.{name}") for name in FLUID_CONDITIONS}
     length, radius, side = (optional(f"column.{name}") for name in ("length", "radius", "side"))
     area = math.pi * radius**2 if radius else side and side**2
@@ -111,10 +119,16 @@ def _one_solute(name: str, values: Values, folder: Path) -> Case:
         Conditions(**fluid, bed_volume=length and area and length * area),
         {order: read(f"adsorbent.{order}") for order in orders if f"adsorbent.{order}" in values},
     )
+    of_law, has_heat = context, "adsorbent.heat_of_adsorption" in values
+    if has_heat:
+        reference = optional("adsorbent.reference_temperature") or fluid["temperature"]
+        of_law = replace(context, conditions=replace(context.conditions, temperature=reference))
+        if reference and (per := affinity_basis(values, law_keys, of_law)):
+            values, stored = values | {_PER: per}, stored | {_PER}
     if _PATH in values:
         if _POINTS in values:
             raise InputError(f"Give only one of {_PATH} and {_POINTS}.")
-        values = values | {_POINTS: read_isotherm(read(_PATH), context.conditions)}
+        values = values | {_POINTS: read_isotherm(read(_PATH), of_law.conditions)}
         stored = stored - {_PATH} | {_POINTS}
     sections = {
         section: section_type(

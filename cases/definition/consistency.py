@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from packsorb.base import InputError
 from packsorb.base.keys import Context
+from packsorb.cases.definition.heat_checks import check_heat
 from packsorb.cases.definition.known_keys import known_rules
 from packsorb.cases.definition.schema import Case
 from packsorb.cases.definition.sorption_checks import check_sorption
@@ -25,6 +26,7 @@ def checked(case: Case) -> Case:
             "adsorbent.bulk_density and adsorbent.mass."
         )
     check_sorption(case)
+    check_heat(case)
     if run.end_time and run.end_time > MAX_OUTPUT_ROWS * (run.output_interval or run.end_time):
         raise InputError(
             f"run.output_interval gives more than {MAX_OUTPUT_ROWS:,} rows up to run.end_time."

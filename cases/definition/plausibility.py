@@ -2,19 +2,27 @@
 
 import numpy as np
 
-from packsorb.cases.definition.dotted import declaration, is_choice, si_unit, values_of
-from packsorb.cases.definition.schema import MULTIPLES, Case, ColumnSize
+from packsorb.cases.definition.dotted import case_value, declaration, is_choice, si_unit, values_of
+from packsorb.cases.definition.heat_checks import (
+    HEAT_KEYS,
+    gas_concentration,
+    has_heat,
+    is_ideal_gas,
+)
+from packsorb.cases.definition.schema import MULTIPLES, Case
 from packsorb.cases.definition.solutes import solute_key
 from packsorb.solvers.sorption.iast import Iast
 
 # No gas that is this viscous is also this light.
 _LIQUID_VISCOSITY, _LIQUID_DENSITY = 2e-4, 30.0
 _MACROMOLECULE_DIFFUSIVITY = 3e-10
+_LARGE_IN_SI = "density", "temperature", "pressure", "heat_capacity", "heat_of_adsorption"
+_DILUTE = 0.05  # of a gas
 
 
 def case_warnings(case: Case) -> list[str]:
     """One sentence for each probable slip."""
-    return _unusual_values(case) + _idle_keys(case) + _short_tables(case)
+    return _unusual_values(case) + _idle_keys(case) + _short_tables(case) + _of_heat_and_gas(case)
 
 
 def _unusual_values(case: Case) -> list[str]:
@@ -28,10 +36,10 @@ def _unusual_values(case: Case) -> list[str]:
             low = _LIQUID_DENSITY
         if key.endswith("molar_mass") and _is_macromolecule(case, key):
             continue
-        if value is not None and not low <= value <= high:
+        if value and not low <= value <= high:
             warning = f"{key} is {value:g} {si_unit(case, key)}, which is unusually "
             warning += "large." if value > high else "small."
-            if (value < low) == key.endswith(("density", "temperature", "pressure")):
+            if (value < low) == key.endswith(_LARGE_IN_SI):
                 warning += f' A bare number is SI; if you meant {meant}, write "{value:g} {meant}"'
                 for other, (stored, factor) in MULTIPLES.items():
                     if stored == key:  # the case no longer knows which of the two was given
@@ -65,10 +73,37 @@ def _short_tables(case: Case) -> list[str]:
     ]
 
 
+def _of_heat_and_gas(case: Case) -> list[str]:
+    warnings, fluid = [], case.fluid
+    if not has_heat(case) and (idle := [key for key in HEAT_KEYS if case_value(case, key)]):
+        warnings.append(
+            f"{', '.join(idle)} {'are' if idle[1:] else 'is'} not used, as the run is isothermal. "
+            "adsorbent.heat_of_adsorption switches the heat on, and it may be 0."
+        )
+    if has_heat(case) and case.column.ambient_temperature and not case.column.wall_heat_transfer:
+        warnings.append("column.ambient_temperature is not used without column.wall_heat_transfer.")
+    for _, temperature in case.feed.temperatures or ():
+        if temperature < 150:
+            warnings.append(
+                f"feed.temperatures has {temperature:g} K, which is unusually small. A bare number "
+                f'is SI; if you meant °C, write "{temperature:g} °C".'
+            )
+    if fluid.conditions.phase == "gas" and fluid.temperature and fluid.pressure:
+        share = sum(c.fluid.inlet_concentration for c in case.by_solute) / gas_concentration(case)
+        if share > _DILUTE and not is_ideal_gas(case):
+            warnings.append(
+                f"The feed is {share:.0%} of the gas, and is taken as dilute. With "
+                'fluid.mixture = "ideal-gas", the flow slows as it is taken up.'
+            )
+    return warnings
+
+
 def _idle_keys(case: Case) -> list[str]:
     warnings = []
     run, end = case.run, case.run.end_time
-    if case.packing.kind == "mesh" and case.column != ColumnSize():
+    if case.packing.kind == "mesh" and any(
+        getattr(case.column, name) for name in ("shape", "length", "radius", "side")
+    ):
         warnings.append('[column] is not used: with kind = "mesh", the mesh is the column.')
     if case.adsorbent.competition and len(case.solutes) < 2:
         warnings.append("adsorbent.competition is not used: there is only one solute.")

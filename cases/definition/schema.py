@@ -31,6 +31,9 @@ _TIME = Number("s", 0)
 _CONCENTRATION = Number("mol/m^3", 0)
 _POROSITY = Number("", 0.001, 0.999)
 _GRAIN_SIZE = (*USUAL_RADII, "mm")
+_TEMPERATURE, _USUAL_TEMPERATURE = Number("K", 1, 1e4), (150, 1500, "°C")
+_CONDUCTIVITY = Number("W/(m K)")
+_HEAT_CAPACITY, _USUAL_HEAT_CAPACITY = Number("J/(kg K)"), (90, 2e4, "kJ/(kg K)")
 _COUNT = Whole(1, MAX_SPHERES)
 _SHRINK = Number("", 0, 0.5)
 
@@ -43,6 +46,11 @@ class ColumnSize:
     length: float | None = key(_LENGTH, None, (1e-5, 5, "cm"))
     radius: float | None = key(_LENGTH, None, (1e-6, 0.45, "mm"))
     side: float | None = key(_LENGTH, None, (1e-6, 0.9, "mm"))
+    wall_heat_transfer: float | None = key(Number("W/(m^2 K)", 0), None)
+    ambient_temperature: float | None = key(_TEMPERATURE, None, _USUAL_TEMPERATURE)
+    wall_thickness: float | None = key(_LENGTH, None, (1e-6, 0.2, "mm"))
+    wall_density: float | None = key(Number("kg/m^3"), None, (30, 2.3e4, "g/cm^3"))
+    wall_heat_capacity: float | None = key(_HEAT_CAPACITY, None, _USUAL_HEAT_CAPACITY)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,8 +120,11 @@ class Fluid:
     viscosity: float = key(Number("Pa s"), usual=(1e-6, 0.2, "cP"))
     density: float | None = key(Number("kg/m^3"), None, (0.01, 2e4, "g/cm^3"))
     molar_mass: float | None = key(Number("kg/mol", 1e-4, 1e6), None, (1e-3, 1.9, "g/mol"))
-    temperature: float | None = key(Number("K", 1, 1e4), None, (150, 1500, "°C"))
+    temperature: float | None = key(_TEMPERATURE, None, _USUAL_TEMPERATURE)
     pressure: float | None = key(Number("Pa"), None, (500, 1e9, "bar"))
+    mixture: Literal["dilute", "ideal-gas"] = key(Word(("dilute", "ideal-gas")), "dilute")
+    heat_capacity: float | None = key(_HEAT_CAPACITY, None, _USUAL_HEAT_CAPACITY)
+    conductivity: float | None = key(_CONDUCTIVITY, None, (0, 5, "mW/(m K)"))
 
     @property
     def conditions(self) -> Conditions:
@@ -131,6 +142,13 @@ class Feed:
         ),
         (),
     )
+    temperatures: tuple[tuple[float, float], ...] | None = key(
+        Timeline(
+            Row((_TIME, _TEMPERATURE), "[time, temperature]"),
+            "[[time, temperature], ...] in s and K or with units",
+        ),
+        None,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -139,6 +157,7 @@ class Initial:
 
     concentration: float = key(_CONCENTRATION, 0.0)
     loading: float | None = key(Number("mol/kg", 0), None)
+    temperature: float | None = key(_TEMPERATURE, None, _USUAL_TEMPERATURE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -160,6 +179,15 @@ class Averaged:
     permeability: float | None = key(Number("m^2"), None)
     wall_porosity: float | None = key(_POROSITY, None)
     wall_layer: float | None = key(_LENGTH, None)
+    forchheimer_coefficient: float | None = key(Number("1/m", 0), None)
+    conductivity: float | None = key(_CONDUCTIVITY, None)
+    transverse_conductivity: float | None = key(_CONDUCTIVITY, None)
+    heat_film: Literal["none", "wakao"] | float | None = key(
+        Number("W/(m^2 K)", words=("none", "wakao")), None
+    )
+    wall_film: Literal["none", "martin-nilles"] | float | None = key(
+        Number("W/(m^2 K)", words=("none", "martin-nilles")), None
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -181,6 +209,7 @@ class Run:
         Word(("auto", "always", "none")), "auto"
     )
     smoothing: Literal["auto", "none"] = key(Word(("auto", "none")), "auto")
+    inertia: Literal["auto", "always", "none"] = key(Word(("auto", "always", "none")), "auto")
     symmetry: Literal["auto", "none"] = key(Word(("auto", "none")), "auto")
     solver: Literal["auto", "direct", "iterative"] = key(
         Word(("auto", "direct", "iterative")), "auto"

@@ -23,7 +23,16 @@ _ELSEWHERE = {
     "initial": ("concentration", "loading"),
     "averaged": ("dispersion", "diffusivity_ratio", "film"),
 }
-_OF_THE_GRAINS = ("density", "bulk_density", "mass", "competition", "uptake", "porosity")
+_OF_THE_GRAINS = (
+    "density",
+    "bulk_density",
+    "mass",
+    "competition",
+    "uptake",
+    "porosity",
+    "heat_capacity",
+    "conductivity",
+)
 _NAME = re.compile(r"[\w()+ -]{1,40}")  # it becomes part of headings and of arrays' names
 
 

@@ -164,7 +164,8 @@ def _at_temperature(measured: Floats, conditions: Conditions, source: str) -> Co
     if own and abs(measured - own).min() > _SAME_TEMPERATURE:
         raise InputError(
             f"{source} was measured at {span}, and fluid.temperature is {own:g} K. Give an "
-            "isotherm for the column's temperature, or correct fluid.temperature."
+            "isotherm for the column's temperature, or correct fluid.temperature. With heat, "
+            "adsorbent.reference_temperature is that of the isotherm."
         )
     if not low > 0:
         raise InputError(f"{source} gives a temperature of {low:g} K. Check its unit.")

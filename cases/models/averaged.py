@@ -1,11 +1,13 @@
 """From a case to the coefficients of the averaged models."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mpi4py import MPI
 
 from packsorb.base import InputError
 from packsorb.cases.definition import Case
+from packsorb.cases.definition.heat_checks import is_ideal_gas
+from packsorb.cases.models.averaged_heat import gas_of, grain_resistance, heat_film_of, thermal_of
 from packsorb.cases.setup.bed import inlet_velocity
 from packsorb.cases.setup.cache import cached_value
 from packsorb.cases.setup.meshing import bed_diffusivity_ratio
@@ -31,6 +33,7 @@ class AveragedModel:
     film_coefficients: tuple[float | None, ...]
     film_resistances: tuple[float, ...]
     grain_density: float
+    heat_film: float | None = None  # W/(m² K)
 
 
 def averaged_porosity(case: Case, bed: Bed) -> float:
@@ -79,15 +82,26 @@ def averaged_model(
     )
     surface = 6 * (1 - porosity) / diameter
     resistances = tuple(bulk_density / (film * surface) if film else 0.0 for film in films)
+    uptake, thermal, heat_film = uptake_of(case, bed, density, resistances), None, None
+    if heat := uptake.heat:
+        thermal = thermal_of(case, bed, porosity, superficial)
+        if heat_film := heat_film_of(case, bed, superficial):
+            lag = heat.fluid_capacity * (1 / heat_film + grain_resistance(case, diameter))
+            uptake = replace(
+                uptake, heat=replace(heat, film_resistance=lag * bulk_density / surface)
+            )
+    sizes = column.length, column.area, porosity, bulk_density, velocity, axial[0], axial[1:]
+    gas = gas_of(case, bed, porosity, superficial) if is_ideal_gas(case) else None
     return AveragedModel(
-        Column1D(column.length, column.area, porosity, bulk_density, velocity, axial[0], axial[1:]),
-        uptake_of(case, bed, density, resistances),
+        Column1D(*sizes, thermal=thermal, gas=gas),
+        uptake,
         ratios[0],
         transverse,
         peclets[0],
         films,
         resistances,
         density,
+        heat_film,
     )
 
 

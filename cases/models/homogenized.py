@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 
 from mpi4py import MPI
@@ -11,8 +12,11 @@ import numpy as np
 from packsorb.base import Floats, Integers, fail_together, log, on_root
 from packsorb.base.progress import Stopwatch
 from packsorb.cases.definition import Case
+from packsorb.cases.models.averaged import AveragedModel
+from packsorb.cases.models.averaged_heat import inertial_gradient
 from packsorb.cases.models.wall_layer import Zone, bed_zones
 from packsorb.cases.setup.cache import cached_value
+from packsorb.cases.setup.heat import has_inertia
 from packsorb.cases.setup.meshing import refinement_of
 from packsorb.cases.setup.operation import operation_of
 from packsorb.cases.setup.resources import plan_run
@@ -27,11 +31,21 @@ from packsorb.geometry.meshes.empty_column import (
 )
 from packsorb.geometry.meshes.slabs import Slabs
 from packsorb.geometry.packings.column import Column
-from packsorb.homogenization.columns.column_3d import Medium, discretise_medium, solve_darcy
+from packsorb.homogenization.columns.column_3d import (
+    DarcyFlow,
+    Medium,
+    discretise_medium,
+    gas_passages,
+    solve_darcy,
+)
 from packsorb.homogenization.columns.fronts import quadratic_elements
+from packsorb.solvers.algebra.linear import product
+from packsorb.solvers.equations.transport import Sites, wall_contact
+from packsorb.solvers.equations.wall import with_wall
 from packsorb.solvers.fem.domain import Domain
-from packsorb.solvers.stepping.discretisation import stack
+from packsorb.solvers.stepping.discretisation import Discretisation
 from packsorb.solvers.stepping.operation import Operation
+from packsorb.solvers.stepping.stacking import stack, stack_gas
 
 # At the standard resolution.
 _FRONT_ERROR = 1e-3
@@ -39,6 +53,7 @@ _FEWEST_SLABS, _MOST_SLABS = 24, 256
 _ENTRY_CELLS, _MOST_HALVINGS = 4, 12
 _MIRRORS = 16  # across a polygon of 32 sides, mixing is 0.3% faster than across a circle
 _RING_GROWTH = 2.0
+_COOLED_RINGS, _TOWARD_THE_WALL = 4, 1.5
 
 
 class HomogenizedModel(SpatialModel):
@@ -70,16 +85,19 @@ class HomogenizedModel(SpatialModel):
         )
         with watch.stage("flow"):
             numbers = _zone_numbers(zones, _cell_places(domain, column))
-            media = [_medium(zones, numbers, i) for i in range(whole.uptake.solutes)]
+            media = [_medium(zones, numbers, i) for i in range(len(case.by_solute))]
+            media += [_conducting(zones, numbers)] if whole.uptake.heat else []
             flow = solve_darcy(domain, media[0], viscosity, inventory.flow_rate, direct)
         with watch.stage("transport"):
-            found = [discretise_medium(domain, medium, flow, direct) for medium in media]
-            system, sites = stack([field for field, _ in found]), found[0][1]
+            system, sites = _system(domain, whole, media, flow, direct)
             uptake = whole.uptake.refined(refinement_of(case))
         drop, solver = flow.pressure_drop, "direct" if direct else "iterative"
+        line, volumes = whole.column, system.per_field(system.volumes)[0]
+        inertial = inertial_gradient(case, bed, line.porosity, line.porosity * line.velocity)
+        total = drop + has_inertia(case, bed) * inertial * column.length
         entries = {
-            "mesh_porosity": comm.allreduce(system.volumes.sum()) / column.volume,
-            "pressure_drop": drop,
+            "mesh_porosity": comm.allreduce(volumes.sum()) / column.volume,
+            "pressure_drop": total,
             "permeability": viscosity * inventory.flow_rate * column.length / (column.area * drop),
             "flow_solver": solver,
             "transport_solver": solver,
@@ -91,10 +109,27 @@ class HomogenizedModel(SpatialModel):
             places = 1 - wall_distances / column.half_width
             return _medium(zones, _zone_numbers(zones, places)).porosity
 
-        space, fields = flow.pressure.function_space, (flow.velocity, 1.0, flow.pressure, drop)
+        space, fields = flow.pressure.function_space, (flow.velocity, 1.0, flow.pressure, total)
         return SpatialProblem(
             domain, space, system, sites, uptake, uptake, *fields, inventory, porosity, entries
         )
+
+
+def _system(
+    domain: Domain, whole: AveragedModel, media: list[Medium], flow: DarcyFlow, direct: bool
+) -> tuple[Discretisation, Sites]:
+    line, gas = whole.column, whole.column.gas
+    found = [discretise_medium(domain, medium, flow, direct, not gas) for medium in media]
+    fields, sites = [field for field, _ in found], found[0][1]
+    if (thermal := line.thermal) and thermal.wall:
+        contact = wall_contact(domain)  # of a polygon, which gets the cylinder's area
+        area = domain.comm.allreduce(product(contact)(np.ones(fields[-1].nodes)).sum())
+        contact.scale(2 * line.area * line.length / (thermal.half_width * area))
+        fields[-1] = with_wall(fields[-1], contact, thermal.wall)
+    if gas:
+        passages = gas_passages(domain, media[0], flow, line.length)
+        return stack_gas(fields, gas, passages, whole.uptake), sites
+    return stack(fields), sites
 
 
 def _grid(case: Case, bed: Bed, comm: MPI.Intracomm) -> tuple[Floats, Floats, int]:
@@ -110,8 +145,10 @@ def _grid(case: Case, bed: Bed, comm: MPI.Intracomm) -> tuple[Floats, Floats, in
     halvings = math.ceil(math.log2(_ENTRY_CELLS * refinement * bed.column.length / (count * entry)))
     slabs = graded_slabs(count, min(max(halvings, 0), _MOST_HALVINGS))
     mirrors = round(_MIRRORS * refinement)
+    thermal = whole.column.thermal
+    parts = math.ceil(_COOLED_RINGS * refinement) if thermal and thermal.wall else 1
     if len(zones) == 1:
-        return np.ones(1), slabs, mirrors
+        return 1 - np.linspace(1, 0, parts + 1)[1:] ** _TOWARD_THE_WALL, slabs, mirrors
     # Solute crosses the interface in a layer that has the time of one passage to grow.
     depth = min(
         math.sqrt(
@@ -160,6 +197,14 @@ def _medium(zones: list[Zone], numbers: Integers, solute: int = 0) -> Medium:
             for m in models
         ),
     )
+
+
+def _conducting(zones: list[Zone], numbers: Integers) -> Medium:
+    """The medium of the heat."""
+    each = [thermal for zone in zones if (thermal := zone.model.column.thermal)]
+    tensors = np.array([np.diag([own.axial, *2 * [own.transverse]]) for own in each])[numbers]
+    medium = _medium(zones, numbers)
+    return replace(medium, dispersion=tensors / medium.porosity[:, None, None])
 
 
 def _describe(zone: Zone, column: Column) -> dict[str, float]:

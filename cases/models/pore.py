@@ -1,5 +1,10 @@
 """The pore-scale model of a case: its mesh, its flow and its transport system."""
 
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
 from mpi4py import MPI
 
 import numpy as np
@@ -8,14 +13,17 @@ from packsorb.base import InputError, log
 from packsorb.base.memory import release_memory
 from packsorb.base.progress import Stopwatch
 from packsorb.cases.definition import Case
+from packsorb.cases.definition.heat_checks import has_heat
 from packsorb.cases.models.boundary_check import check_boundary_layers
 from packsorb.cases.setup.bed import inlet_velocity
+from packsorb.cases.setup.heat import has_inertia, reynolds_number, thermal_diffusivity, wall_of
 from packsorb.cases.setup.meshing import (
     cached_flow,
     check_memory,
     mesh_options,
     mesh_pores,
     refinement_of,
+    steady_advice,
 )
 from packsorb.cases.setup.resources import available_memory, plan_run
 from packsorb.cases.setup.sorption import grain_density, uptake_of
@@ -29,17 +37,21 @@ from packsorb.solvers.equations.grain_diffusion import (
     GrainSurface,
     Interior,
     sphere_interior,
+    with_conduction,
     with_interior,
 )
 from packsorb.solvers.equations.meshed_grains import edge_parts, meshed_interior
+from packsorb.solvers.equations.wall import with_wall
 from packsorb.solvers.fem.domain import Domain
 from packsorb.solvers.sorption.porous import PorousGrains
 from packsorb.solvers.sorption.radial import radial_grid
 from packsorb.solvers.sorption.uptake import Uptake
-from packsorb.solvers.stepping.discretisation import stack
+from packsorb.solvers.stepping.discretisation import Discretisation
 from packsorb.solvers.stepping.operation import Inventory
+from packsorb.solvers.stepping.stacking import stack
 
 _BYTES_A_SOLID_CELL = 25e3  # after subdivision, for each solute
+_ELEMENTS_FOR_HEAT = 1
 
 
 class PoreModel(SpatialModel):
@@ -47,7 +59,7 @@ class PoreModel(SpatialModel):
     resolves_grains = True
 
     def check_memory(self, case: Case, bed: Bed, comm: MPI.Intracomm) -> None:
-        if case.adsorbent.uptake == "porous" and (solid := bed.solid()):
+        if (case.adsorbent.uptake == "porous" or has_heat(case)) and (solid := bed.solid()):
             _check_solid(case, bed, solid, comm)
         check_memory(case, bed, mesh_options(case, bed), comm)
 
@@ -68,34 +80,29 @@ class PoreModel(SpatialModel):
         density = grain_density(case, bed, bed.adsorbent_fraction)
         pressure_unit = fluid.viscosity * speed / domain.unit
         with watch.stage("flow"):
-            flow = cached_flow(
-                domain, bed.inlet_area() / domain.unit**2 / domain.copies, plan.direct_flow
-            )
+            area = bed.inlet_area() / domain.unit**2 / domain.copies
+            inertia = has_inertia(case, bed) * (fluid.density or 0) * speed / fluid.viscosity
+            with steady_advice(reynolds_number(case, bed)):
+                flow = cached_flow(domain, area, plan.direct_flow, inertia * domain.unit)
             drop = pressure_unit * stokes.pressure_drop(domain, flow)
         with watch.stage("transport"):
             release_memory()
             space = flow.pressure.function_space
             sites = transport.grain_sites(domain, density * bed.volume_per_area())
             flow_terms = space, domain, flow.velocity, speed
-            fields, peclets = zip(
+            diffusivities = [each.fluid.diffusivity for each in case.by_solute]
+            diffusivities += [thermal_diffusivity(case)] if has_heat(case) else []
+            systems, peclets = zip(
                 *(
-                    transport.discretise_pores(
-                        *flow_terms, each.fluid.diffusivity, sites, plan.direct_transport
-                    )
-                    for each in case.by_solute
+                    transport.discretise_pores(*flow_terms, each, sites, plan.direct_transport)
+                    for each in diffusivities
                 ),
                 strict=True,
             )
-            fluid_volume = comm.allreduce(fields[0].volumes.sum())
-            uptake = grain = uptake_of(case, bed, density).refined(refinement_of(case))
-            interior = None
-            if isinstance(grain, PorousGrains) and grain.elements:
-                interior = _interior(case, bed, GrainSurface(domain, space, sites), density, grain)
-                uptake, diffusivities = Uptake(grain.binding), grain.diffusivities
-                fields = tuple(
-                    with_interior(field, interior, grain.pores, *own)
-                    for field, own in zip(fields, diffusivities, strict=True)
-                )
+            fluid_volume = comm.allreduce(systems[0].volumes.sum())
+            grain = uptake_of(case, bed, density).refined(refinement_of(case))
+            surface = partial(GrainSurface, domain, space, sites)
+            fields, uptake, inside = _with_grains(case, bed, list(systems), surface, density, grain)
             release_memory()
         slowest = int(np.argmin([each.fluid.diffusivity for each in case.by_solute]))
         layer = mesh_options(case, bed).layer
@@ -103,7 +110,8 @@ class PoreModel(SpatialModel):
             "mesh_porosity": fluid_volume / column.volume,
             "pressure_drop": drop,
             "permeability": fluid.viscosity * superficial * column.length / drop,
-            "flow_solver": "direct" if plan.direct_flow else "iterative",
+            "flow_solver": "direct" if plan.direct_flow and not inertia else "iterative",
+            "inertia": bool(inertia),
             "flow_iterations": flow.iterations,
             "transport_solver": "direct" if plan.direct_transport else "iterative",
             **check_boundary_layers(case.by_solute[slowest], bed, domain, peclets[slowest], layer),
@@ -116,17 +124,45 @@ class PoreModel(SpatialModel):
             superficial * column.area,
         )
         shared = domain, space, stack(fields), sites, uptake, grain, *flows
-        return SpatialProblem(*shared, inventory, bed.radial_porosity, entries, interior)
+        return SpatialProblem(
+            *shared, inventory, bed.radial_porosity, entries, inside, grain.rows > 2
+        )
 
 
-def _parts(case: Case, bed: Bed, solid: Solid) -> int:
+def _with_grains(
+    case: Case,
+    bed: Bed,
+    fields: list[Discretisation],
+    surface: Callable[[], GrainSurface],
+    density: float,
+    grain: Uptake,
+) -> tuple[list[Discretisation], Uptake, Interior | None]:
+    """The fluid's ``fields`` with the wall and the grains' interior, and the uptake at the sites."""
+    heat = grain.heat and replace(grain.heat, resolved=True)
+    porous = grain if isinstance(grain, PorousGrains) and grain.elements else None
+    if not (porous or heat):
+        return fields, grain, None
+    uptake, inside = replace(grain, heat=heat), _interior(case, bed, surface(), density)
+    if porous:
+        uptake = Uptake(grain.binding, heat=heat)
+        for k, own in enumerate(porous.diffusivities):
+            fields[k] = with_interior(fields[k], inside, porous.pores, *own)
+    if heat:
+        if wall := wall_of(case, bed.column):
+            fields[-1] = with_wall(fields[-1], transport.wall_contact(inside.surface.domain), wall)
+        conduction = fields[-1], inside, heat.pores, heat.grain_diffusivity
+        fields[-1] = with_interior(*conduction, 0.0) if porous else with_conduction(*conduction)
+    return fields, uptake, inside
+
+
+def _elements(case: Case, bed: Bed) -> float:
+    """Along a grain's radius. Heat alone makes no front there, and needs few."""
     standard = uptake_of(case, bed, density=1.0)
-    assert isinstance(standard, PorousGrains)
-    return edge_parts(solid, standard.elements * refinement_of(case))
+    return max(getattr(standard, "elements", 0), _ELEMENTS_FOR_HEAT) * refinement_of(case)
 
 
 def _check_solid(case: Case, bed: Bed, solid: Solid, comm: MPI.Intracomm) -> None:
-    cells = comm.bcast(len(solid.bodies)) * _parts(case, bed, solid) ** 3
+    cells = comm.bcast(len(solid.bodies)) * edge_parts(solid, _elements(case, bed)) ** 3
     memory, available = _BYTES_A_SOLID_CELL * cells * len(case.by_solute), available_memory(comm)
     if memory > available:
         raise InputError(
@@ -136,11 +172,10 @@ def _check_solid(case: Case, bed: Bed, solid: Solid, comm: MPI.Intracomm) -> Non
         )
 
 
-def _interior(
-    case: Case, bed: Bed, surface: GrainSurface, density: float, grain: PorousGrains
-) -> Interior:
+def _interior(case: Case, bed: Bed, surface: GrainSurface, density: float) -> Interior:
+    elements = _elements(case, bed)
     if solid := bed.solid():
-        return meshed_interior(surface, solid, density, _parts(case, bed, solid))
-    spheres = bed.spheres() or {}
+        return meshed_interior(surface, solid, density, edge_parts(solid, elements))
+    spheres, grid = bed.spheres() or {}, radial_grid(math.ceil(elements))
     centres = np.column_stack([spheres[f"{axis}_m"] for axis in "xyz"])
-    return sphere_interior(surface, bed.true_radii(), density, radial_grid(grain.elements), centres)
+    return sphere_interior(surface, bed.true_radii(), density, grid, centres)

@@ -17,9 +17,12 @@ import numpy as np
 from packsorb.base import collected_warnings, log
 from packsorb.cases.definition import Case, case_warnings
 from packsorb.cases.definition.dotted import declaration
+from packsorb.cases.definition.heat_checks import gas_concentration, is_ideal_gas
 from packsorb.cases.models.averaged import AveragedModel
 from packsorb.cases.setup import check_limits
 from packsorb.cases.setup.bed import inlet_velocity
+from packsorb.cases.setup.heat import has_inertia, law_at, reynolds_number
+from packsorb.cases.transient.model import Model
 from packsorb.geometry.beds.bed import Bed
 from packsorb.homogenization.closures.closed_forms import eisfeld_schnitzlein, kozeny_carman
 from packsorb.solvers.sorption.binding import INSTANT
@@ -52,7 +55,7 @@ def dimensionless_numbers(
 ) -> dict[str, float | None]:
     """Of one solute alone: the scales and groups of Aguareles & Font, then those of a grain."""
     own, column = case.by_solute[solute], model.column
-    fluid, law = own.fluid, own.adsorbent.law
+    fluid, law = own.fluid, law_at(own)
     feed, velocity = fluid.inlet_concentration, column.velocity
     loading = law.equilibrium(feed)
     levels = np.array([each.fluid.inlet_concentration for each in case.by_solute])
@@ -69,7 +72,6 @@ def dimensionless_numbers(
     )
     diameter = bed.particle_diameter
     surface_rate = model.grain_density * diameter / 6 * capacity / (time * feed)
-    mass_flux = fluid.density and fluid.density * inlet_velocity(case, bed.column.area)
     return {
         "time_scale_s": time,
         "length_scale_m": length,
@@ -80,7 +82,7 @@ def dimensionless_numbers(
         "particle_peclet": velocity * diameter / fluid.diffusivity,
         "surface_damkohler": surface_rate * diameter / fluid.diffusivity,
         "column_to_particle": 2 * bed.column.half_width / diameter,
-        "reynolds": mass_flux and mass_flux * diameter / fluid.viscosity,
+        "reynolds": reynolds_number(case, bed),
         **_inside_a_grain(model, solute, diameter / 2, loading / feed),
     }
 
@@ -124,12 +126,48 @@ def comment_on_bed(case: Case, bed: Bed, model: AveragedModel) -> None:
         )
 
 
-def warn_of_inertia(reynolds: float | None) -> None:
-    if reynolds is not None and reynolds > check_limits.REYNOLDS:
+def thermal_coefficients(model: AveragedModel) -> dict[str, float | None]:
+    """Those of the 1D model. ``wall_coefficient`` reaches from the bed's mean to the ambient."""
+    if not ((thermal := model.column.thermal) and (heat := model.uptake.heat)):
+        return {}
+    wall = thermal.lumped()
+    return {
+        "conductivity": heat.fluid_capacity * thermal.axial,
+        "heat_film_coefficient": model.heat_film,
+        "wall_coefficient": heat.fluid_capacity * wall.transfer / (1 + wall.transfer / wall.film),
+    }
+
+
+def warn_of_regime(case: Case, bed: Bed, averaged: AveragedModel, model: Model) -> None:
+    """Name the physics that this run leaves out, where it would show."""
+    reynolds, thermal = reynolds_number(case, bed) or 0, averaged.column.thermal
+    if reynolds > check_limits.REYNOLDS and case.run.inertia == "none":
         log.warning(
             f"The particle Reynolds number is {reynolds:.3g}, past the {check_limits.REYNOLDS:g} "
             "of creeping flow. Inertia is left out, so the true pressure drop is higher."
         )
+    if reynolds > check_limits.STEADY and model.resolves_grains and has_inertia(case, bed):
+        log.warning(
+            f"The particle Reynolds number is {reynolds:.3g}. From about {check_limits.STEADY:g} "
+            "the flow in a real bed is unsteady, and mixes more than the steady one that is sought."
+        )
+    if model.resolves_grains and is_ideal_gas(case):
+        share = sum(c.fluid.inlet_concentration for c in case.by_solute) / gas_concentration(case)
+        if share > check_limits.DILUTE:
+            log.warning(
+                f"The feed is {share:.0%} of the gas. The pore-scale model takes it as dilute, so "
+                "its flow does not slow, and the 1D model beside it does the same. `packsorb assess` "
+                "has the ideal gas."
+            )
+    if thermal and case.averaged.wall_film is None and not model.has_fields:
+        hindrance = thermal.wall.transfer * thermal.bed_resistance
+        if hindrance > check_limits.BED_RESISTANCE:
+            log.warning(
+                "The 1D model gives the whole section the wall's temperature, but the bed itself "
+                f"resists the heat {hindrance:.2g} times as much as the wall does. Set "
+                'averaged.wall_film = "martin-nilles" to add that, or "none" if '
+                "column.wall_heat_transfer includes it."
+            )
 
 
 def package_versions() -> dict[str, str]:

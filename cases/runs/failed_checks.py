@@ -6,6 +6,7 @@ from typing import Any
 from packsorb.base import log
 from packsorb.cases.definition import Case
 from packsorb.cases.setup import check_limits
+from packsorb.cases.setup.heat import law_at
 from packsorb.cases.transient.breakthrough import Curves
 from packsorb.cases.transient.model import Model, Solution
 from packsorb.geometry.beds.bed import Bed
@@ -30,11 +31,19 @@ def warn_of_failed_checks(
             f"Smoothing changed the outlet curve by up to {effect:.2g} of c_in, at a front that "
             f"the mesh does not resolve. {remedy}."
         )
+    found = solution.curves[0].conditions.summary()
+    if (error := found.get("energy_balance_error", 0)) > check_limits.ENERGY_BALANCE:
+        log.warning(f"The heat is off balance by {error:.1e}. Lower run.time_tolerance.")
+    if (back := -found.get("min_outlet_molar_flow", 0)) > check_limits.BACKFLOW:
+        log.warning(
+            f"The bed draws gas back in through the outlet, at up to {back:.0%} of the feed's flow. "
+            "That gas is taken to be like what last left."
+        )
     names = [f"{solute.name}: " for solute in case.solutes] or [""]
-    for name, own, curves, found in zip(
+    for name, own, curves, own_checks in zip(
         names, case.by_solute, solution.curves, checks, strict=True
     ):
-        for warning in _of_one_solute(own, model, curves, found, remedy):
+        for warning in _of_one_solute(own, model, curves, own_checks, remedy):
             log.warning("%s%s", name, warning)
 
 
@@ -63,7 +72,7 @@ def _of_one_solute(
             f"Somewhere the concentration leaves its physical range by {violation:.1%}, at a front "
             f"that the mesh does not resolve. {remedy}{smooth}."
         )
-    if history.highest > (1 + check_limits.MAX_OVERSHOOT) * (reach := case.adsorbent.law.reach):
+    if history.highest > (1 + check_limits.MAX_OVERSHOOT) * (reach := law_at(case).reach):
         yield (
             f"The concentration rises to {history.highest:.4g} mol/m^3, beyond the isotherm's last "
             f"point at {reach:.4g} mol/m^3. The loading is taken to stay level there."

@@ -36,6 +36,9 @@ def run_case(case: Case, model: Model, context: RunContext) -> Result:
                 comm, lambda: saved.has_other_bed(case, bed)
             ):
                 bed = describe_bed(case, comm)  # release 0.1 poured a random bed of any size
+        stated = case
+        if model.resolves_grains:  # it is dilute, and the 1D model beside it must be too
+            case = with_values(case, {"fluid.mixture": "dilute"})
         # What the 1D model would refuse is refused before the heavy work.
         waits = model.resolves_grains and case.averaged.velocity == "darcy"
         superficial = with_values(case, {"averaged.velocity": "superficial"})
@@ -44,10 +47,10 @@ def run_case(case: Case, model: Model, context: RunContext) -> Result:
             operation_of(case, averaged.column.inventory, averaged.uptake)
         numbers = description.dimensionless_numbers(case, bed, averaged)
         description.comment_on_bed(case, bed, averaged)
-        description.warn_of_inertia(numbers["reynolds"])
+        description.warn_of_regime(stated, bed, averaged, model)
 
         with solver_advice(case, model.has_fields):
-            solution = model.solve(case, bed, context)
+            solution = model.solve(stated, bed, context)
         main, entries = solution.curves[0], solution.summary_entries
         line: Solution | None = solution
         if model.has_fields:
@@ -84,6 +87,7 @@ def run_case(case: Case, model: Model, context: RunContext) -> Result:
         "pressure_drop": case.averaged.pressure_drop if case.averaged.velocity == "darcy" else None,
         "permeability": None,
         **entries,
+        **main.conditions.summary(),
         **each[0],
         "gap_to_1d": np.max([own["gap_to_1d"] for own in each]),
         **({"solutes": dict(zip(names, each, strict=True))} if names else {}),
@@ -99,7 +103,7 @@ def run_case(case: Case, model: Model, context: RunContext) -> Result:
         "peak_memory_bytes": peak_memory(comm),
         "versions": description.package_versions(),
     }
-    return Result(case, description.plain_values(summary), tables)
+    return Result(stated, description.plain_values(summary), tables)
 
 
 def _solute_summary(
@@ -120,7 +124,11 @@ def _solute_summary(
 
 def _coefficients(model: AveragedModel) -> dict[str, float | None]:
     names = ("porosity", "bulk_density", "velocity", "dispersion")
-    return {name: getattr(model.column, name) for name in names} | {
-        "diffusivity_ratio": model.diffusivity_ratio,
-        "film_coefficient": model.film_coefficients[0],
-    }
+    return (
+        {name: getattr(model.column, name) for name in names}
+        | {
+            "diffusivity_ratio": model.diffusivity_ratio,
+            "film_coefficient": model.film_coefficients[0],
+        }
+        | description.thermal_coefficients(model)
+    )

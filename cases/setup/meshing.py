@@ -1,5 +1,7 @@
 """From a case to the mesh of its pores, and to what follows from that mesh alone."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,6 +20,7 @@ from packsorb.geometry.packings.random_beds import expected_count
 from packsorb.solvers.equations import stokes
 from packsorb.solvers.equations.conduction import conductance
 from packsorb.solvers.fem.domain import Domain, as_function, distribute, owned
+from packsorb.solvers.fem.steady_flow import NoSteadyFlowError
 
 _REFINEMENT = {"coarse": 0.7, "standard": 1.0, "fine": 1.5}
 _QUICK_TO_POUR, _FEWEST_CELLS_A_SPHERE = 3000, 200
@@ -88,8 +91,18 @@ def bed_diffusivity_ratio(case: Case, bed: Bed, comm: MPI.Intracomm) -> float:
     return cached_value("bed", (bed.fingerprint, options), compute, comm)
 
 
+@contextmanager
+def steady_advice(reynolds: float | None) -> Iterator[None]:
+    """Say what it means if the block finds no steady flow."""
+    try:
+        yield
+    except NoSteadyFlowError as error:
+        remedy = 'try a higher run.refinement, or run.inertia = "none"'
+        raise error.explained(reynolds or 0, remedy) from None
+
+
 def cached_flow(domain: Domain, *arguments: Any) -> stokes.Flow:
-    """``solve_flow``, kept under all its arguments. It is scaled, so any fluid can reuse it."""
+    """``solve_flow``, kept under all its arguments. It serves any fluid at its Reynolds number."""
     spaces = dict(zip(("velocity", "pressure"), stokes.flow_spaces(domain), strict=True))
     keys = {name: domain.node_keys(space) for name, space in spaces.items()}
 

@@ -7,6 +7,7 @@ import numpy as np
 from packsorb.base import InputError
 from packsorb.cases.definition import Case
 from packsorb.cases.definition.consistency import MAX_OUTPUT_ROWS
+from packsorb.cases.setup.sorption import binding_of
 from packsorb.solvers.sorption.uptake import Uptake
 from packsorb.solvers.stepping.operation import (
     LONGEST_WAIT,
@@ -25,8 +26,11 @@ def operation_of(case: Case, inventory: Inventory, uptake: Uptake) -> Operation:
     run, cases = case.run, case.by_solute
     levels = [each.fluid.inlet_concentration for each in cases]
     nominal, steps = np.array(levels), [dict(each.feed.steps) for each in cases]
-    changes = []
-    for time in sorted({0.0}.union(*steps)):
+    heat, changes = uptake.heat, []
+    swings = dict(case.feed.temperatures or ()) if heat else {}
+    warmth = [heat.temperature if heat else 0.0]
+    for time in sorted({0.0}.union(*steps, swings)):
+        warmth.append(swings.get(time, warmth[-1]))
         levels = [own.get(time, level) for own, level in zip(steps, levels, strict=True)]
         changes.append((time, tuple(levels)))
     feed = tuple(step for step in changes if step[0] < (run.end_time or math.inf))
@@ -36,9 +40,11 @@ def operation_of(case: Case, inventory: Inventory, uptake: Uptake) -> Operation:
             "Each change restarts the time steps, so average the feed over longer spans."
         )
     initial = tuple(each.initial.concentration for each in cases)
+    at_start = (case.initial.temperature or heat.temperature) if heat else 0.0
+    binding = binding_of(case, at_start) if heat else uptake.binding
     loading = tuple(
         float(settled) if each.initial.loading is None else each.initial.loading
-        for each, settled in zip(cases, uptake.binding.equilibrium(np.array(initial)), strict=True)
+        for each, settled in zip(cases, binding.equilibrium(np.array(initial)), strict=True)
     )
     usual = usual_levels(Operation(feed, math.inf, None, initial, loading), uptake, inventory)
     with np.errstate(all="ignore"):
@@ -48,8 +54,13 @@ def operation_of(case: Case, inventory: Inventory, uptake: Uptake) -> Operation:
             "With these constants the column takes no time, or for ever, to fill. "
             "Check the units under [adsorbent] and [fluid]."
         )
+    temperatures, slowest = tuple(warmth[1 : 1 + len(feed)]) * bool(heat), filling
+    if heat:
+        passing = inventory.with_pores(heat.pores).volume / inventory.flow_rate
+        slowest = max(filling, passing)
+        filling = slowest if len({at_start, heat.ambient, *temperatures}) > 1 else filling
     span = min(filling, run.end_time or math.inf)
-    longest = run.end_time or feed[-1][0] + LONGEST_WAIT * filling
+    longest = run.end_time or feed[-1][0] + LONGEST_WAIT * slowest
     interval = run.output_interval or round_down(max(span / _ROWS_TO_FILL, longest / 100_000))
     if (run.end_time or feed[-1][0] + 3 * filling) > MAX_OUTPUT_ROWS * interval:
         raise InputError(
@@ -64,6 +75,7 @@ def operation_of(case: Case, inventory: Inventory, uptake: Uptake) -> Operation:
     # The first moment misses what is still to come, and is held to 1e-4 for these long tails.
     within = 2e-5 if case.adsorbent.isotherm or case.solutes else Operation.settled_within
     adds_rows = run.output_interval is None
+    outputs = snapshots, adds_rows, slowest, within
     return Operation(
-        feed, interval, run.end_time, initial, loading, snapshots, adds_rows, filling, within
+        feed, interval, run.end_time, initial, loading, *outputs, temperatures, at_start
     )

@@ -12,6 +12,7 @@ from mpi4py import MPI
 from packsorb.base import ComputationError, InputError
 from packsorb.base.memory import BYTES_A_RANK, available_memory, more_memory
 from packsorb.cases.definition import Case
+from packsorb.cases.definition.heat_checks import has_heat, is_ideal_gas
 from packsorb.geometry.packings.column import Column
 from packsorb.solvers.algebra.linear import FactorisationError
 
@@ -21,6 +22,8 @@ _FLOW_BYTES, _FLOW_FILL_BYTES = 27e3, 3.0e3  # with factorisations
 _TRANSPORT_BYTES, _TRANSPORT_FILL_BYTES = 16e3, 1.0e3
 # On the transport's memory, by whether it is factorised, as in a random bed of 129 spheres.
 _POROUS_FACTORS = {True: 2.0, False: 5.5}
+# The heat counts as so many solutes, by whether it has the same nodes as they have.
+_HEAT_FACTORS = {True: 1.5, False: 3.0}
 # Factorising is as fast up to this many cells in the pores, or in the column's cross-section.
 _DIRECT_CELLS, _DIRECT_ACROSS = 5000, 100
 
@@ -58,11 +61,16 @@ def plan_run(
         transport = transport if direct_transport else least
         if is_porous:
             transport *= _POROUS_FACTORS[direct_transport or cells_of == "column"]
-        transport *= len(case.by_solute)
+        transport *= (
+            len(case.by_solute)
+            + is_ideal_gas(case) * (cells_of == "column")
+            + has_heat(case) * _HEAT_FACTORS[is_porous or cells_of == "column"]
+        )
         memory = comm.size * BYTES_A_RANK + cells * max(flow, transport)
         return Plan(direct_flow, direct_transport, int(memory))
 
-    solver = case.run.solver
+    # Multigrid does not reach the pressure of an ideal gas.
+    solver = "direct" if is_ideal_gas(case) and cells_of == "column" else case.run.solver
     lean, chosen = plan(False, False), plan(solver == "direct", solver == "direct")
     if solver == "auto":
         # The long rows of meshed grains make incomplete factors dearer than complete ones.

@@ -8,6 +8,7 @@ import numpy as np
 from packsorb.base import Floats
 from packsorb.cases.definition import Case
 from packsorb.cases.definition.sorption_checks import competition_of, has_rate
+from packsorb.cases.setup.heat import heat_of, law_at
 from packsorb.geometry.beds.bed import Bed
 from packsorb.solvers.sorption.binding import (
     INSTANT,
@@ -36,9 +37,10 @@ def grain_density(case: Case, bed: Bed, solid: float) -> float:
     return mass / (solid * bed.column.volume)
 
 
-def binding_of(case: Case) -> Binding:
+def binding_of(case: Case, temperature: float | None = None) -> Binding:
+    """In a run with heat, at that temperature or else at the feed's."""
     cases, competition = case.by_solute, competition_of(case)
-    laws: Any = tuple(each.adsorbent.law for each in cases)
+    laws: Any = tuple(law_at(each, temperature) for each in cases)
     if has_rate(case):
         if competition == "langmuir":
             return CompetitiveKinetics(laws)
@@ -59,11 +61,13 @@ def uptake_of(
     """That of whole grains of this density, behind the ``film``'s resistance for each solute."""
     binding, pores = binding_of(case), (case.adsorbent.get("porosity") or 0) / density
     if case.adsorbent.uptake != "porous":
-        return PorousGrains(binding, film, pores=pores) if pores else Uptake(binding, film)
+        shared = binding, film, heat_of(case, density)
+        return PorousGrains(*shared, pores=pores) if pores else Uptake(*shared)
     grains = [(each.adsorbent, each.fluid.diffusivity) for each in case.by_solute]
     return PorousGrains(
         binding,
         film,
+        heat_of(case, density),
         pores=pores,
         pore_diffusivity=tuple(
             free / grain.get("tortuosity")

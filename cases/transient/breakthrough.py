@@ -7,6 +7,7 @@ import numpy as np
 
 from packsorb.base import Floats
 from packsorb.cases.definition import Case
+from packsorb.cases.transient.conditions import Conditions
 from packsorb.cases.transient.result import Table, by_name
 from packsorb.geometry.packings.column import Column
 from packsorb.solvers.sorption.uptake import Uptake
@@ -22,6 +23,7 @@ from packsorb.solvers.stepping.operation import (
 
 _SECTIONS = 46  # among them, the ten planes x = pL/9
 _RADII = 41
+_PROFILES = {"axial_profiles": "sections", "radial_line": "line"}  # tables, and their probes
 _MOST_PROFILES = 400
 _ROWS_IN_A_FRONT, _MOST_DEFAULT_ROWS = 20, 20_000
 
@@ -49,6 +51,7 @@ class Curves:
     adsorbent: float
     inlet_concentration: float
     solute: int
+    conditions: Conditions = Conditions()  # noqa: RUF009  (the same for all the solutes)
     limits: tuple[float, float] = (-math.inf, math.inf)  # of c, between nodes and between steps
 
     @property
@@ -64,9 +67,10 @@ class Curves:
     def outlet(self, times: Floats) -> Floats:
         flux = self.history.at(times, "outlet_flux")
         flow_rate = self.inventory.flow_rate
-        return np.clip(flux, *np.multiply(flow_rate, self.limits)) / (
-            flow_rate * self.inlet_concentration
-        )
+        if gas := self.inventory.gas:
+            flux = np.minimum(flux, flow_rate * gas.concentration)
+        flux = np.clip(flux, *np.multiply(flow_rate, self.limits))
+        return flux / (flow_rate * self.inlet_concentration)
 
     def concentration(self, times: Floats, probe: str) -> Floats:
         return np.clip(self.history.at(times, probe), *self.limits)
@@ -86,11 +90,16 @@ class Curves:
         imbalance = abs(fed - history.series("left") - (held - held[0])).max()
         moment = exact = None
         last, binding, own = operation.levels[-1], self.uptake.binding, self.solute
-        if history.settled and (last[own] > 0 or binding.is_reversible[own]):
+        heat = self.uptake.heat
+        is_even = heat is None or operation.temperatures[-1] == heat.ambient == heat.temperature
+        if history.settled and is_even and (last[own] > 0 or binding.is_reversible[own]):
             column = inventory.with_pores(self.uptake.pore_volume)
-            gains = column.holdup(last, binding.equilibrium(last)) - column.holdup(
-                *operation.initial
-            )
+            places, shares = np.polynomial.legendre.leggauss(8 if column.gas else 1)
+            denser = column.gas.compression((1 + places) / 2) if column.gas else [1.0]
+            final = [
+                column.holdup(each * last, binding.equilibrium(each * last)) for each in denser
+            ]
+            gains = shares @ np.array(final) / 2 - column.holdup(*operation.initial)
             rate = inventory.flow_rate * self.inlet_concentration
             moment, exact = float(fed[-1] - history.latest("left")) / rate, float(gains[own]) / rate
         total = max(fed[-1], held[0]) or 1
@@ -122,7 +131,10 @@ def curves_of(
 ) -> list[Curves]:
     feeds = [each.fluid.inlet_concentration for each in case.by_solute]
     shared = operation, uptake, inventory, adsorbent
-    return [Curves(history.of_solute(i), *shared, feed, i) for i, feed in enumerate(feeds)]
+    conditions = Conditions.of(history, uptake.heat, operation, inventory, adsorbent)
+    return [
+        Curves(history.of_field(i), *shared, feed, i, conditions) for i, feed in enumerate(feeds)
+    ]
 
 
 def output_times(solutes: list[Curves]) -> Floats:
@@ -165,6 +177,16 @@ def curve_tables(
     for suffix, tables in by_name("", each, names).items():
         for name, columns in tables.items():
             places[name] |= {heading + suffix: values for heading, values in columns.items()}
+    places["breakthrough"] |= first.conditions.columns(times)
+    if heat := first.conditions.temperatures:
+        beside = lines[0].conditions.temperatures if lines else None
+        places["breakthrough"]["outlet_temperature_1d_K"] = (
+            beside.outlet(times) if beside else times * np.nan
+        )
+        for name, probe in _PROFILES.items():
+            values = heat.probed(fewer, probe).ravel()
+            other = beside.probed(fewer, probe).ravel() if beside else values * np.nan
+            places[name] |= {"temperature_K": values, "temperature_1d_K": other}
     return places
 
 
@@ -180,7 +202,10 @@ def _columns(main: Curves, line: Curves | None, times: Floats, fewer: Floats) ->
             "mean_loading_1d_mol_per_kg": line.loading(times) if line else missing,
         }
     }
-    for name, probe in (("axial_profiles", "sections"), ("radial_line", "line")):
+    if gas := main.inventory.gas:
+        share = main.inlet_concentration / gas.concentration
+        tables["breakthrough"]["outlet_mole_fraction"] = share * main.outlet(times)
+    for name, probe in _PROFILES.items():
         values = main.concentration(fewer, probe).ravel()
         beside = line.concentration(fewer, probe).ravel() if line else values * np.nan
         tables[name] = {"concentration_mol_per_m3": values, "concentration_1d_mol_per_m3": beside}

@@ -53,6 +53,9 @@ def field_grids(
             f"concentration_{time:.10g}s", problem.concentration(state), solutes
         ).items():
             functions[name] = as_function(space, c), 1.0
+        if (temperature := problem.temperature(state)) is not None:
+            warmth = as_function(space, temperature[problem.system.fluid])
+            functions[f"temperature_{time:.10g}s"] = warmth, 1.0
         loadings |= by_name(f"loading_{time:.10g}s", problem.loading_at_sites(state), solutes)
     has_grains = problem.domain.comm.allreduce(len(problem.domain.faces(Boundary.GRAIN)[0])) > 0
     fluid = fluid_grid(shapes, space, functions)
@@ -75,16 +78,22 @@ def _interior_grid(
     problem: SpatialProblem, interior: Interior, states: dict[float, Floats], solutes: list[str]
 ) -> Grid:
     grid = Grid(interior.points, interior.cells, problem.domain.mirrors)
-    layout, fluid = problem.system.layout(problem.uptake), problem.system.fluid
-    to_surface = product(interior.surface.from_fluid)
+    fluid, to_surface = problem.system.fluid, product(interior.surface.from_fluid)
+
+    def within(row: Floats) -> Floats:
+        values = np.empty(len(interior.masses))
+        values[interior.on_surface] = to_surface(row[fluid])
+        values[~interior.on_surface] = row[fluid.stop :]
+        return values
+
     for time, state in states.items():
-        c, loading = layout.view(state, "concentration"), problem.loading(state)
-        pores = np.empty_like(loading)
-        pores[:, interior.on_surface] = [to_surface(row[fluid]) for row in c]
-        pores[:, ~interior.on_surface] = c[:, fluid.stop :]
-        for name, rows in (("loading", loading), ("concentration", pores)):
-            drawn = [interior.to_points(row) for row in rows]
-            grid.point_data.update(by_name(f"{name}_{time:.10g}s", drawn, solutes))
+        if problem.is_porous:
+            pores = map(within, problem.carried(state)[: problem.uptake.fields])
+            for name, rows in (("loading", problem.loading(state)), ("concentration", pores)):
+                drawn = [interior.to_points(row) for row in rows]
+                grid.point_data.update(by_name(f"{name}_{time:.10g}s", drawn, solutes))
+        if (temperature := problem.temperature(state)) is not None:
+            grid.point_data[f"temperature_{time:.10g}s"] = interior.to_points(within(temperature))
     return grid
 
 

@@ -143,10 +143,14 @@ def _smoothing_effect(
         if not history.has("unlimited_outlet_flux"):  # as after an older checkpoint
             return None
         change = history.series("outlet_flux") - history.series("unlimited_outlet_flux")
-        return float(abs(change / full).max())
+        return float(abs(change[:, : len(full)] / full).max())
     moved = history.running_sum("diffused")
     # The solute that was moved can be missing from one row at the most, and appear in another.
-    bound = math.inf if moved is None else max(moved[-1] / full) / min(operation.interval, end)
+    bound = (
+        math.inf
+        if moved is None
+        else max(moved[-1, : len(full)] / full) / min(operation.interval, end)
+    )
     if bound < SMOOTHING_EFFECT:
         return float(bound)
     log.info("Solving the transport again without smoothing, to measure its effect")
@@ -160,7 +164,7 @@ def _smoothing_effect(
         return None
     times = np.append(np.arange(0, end, operation.interval), end)
     change = history.at(times, "outlet_flux") - plain.history.at(times, "outlet_flux")
-    return float(abs(change / full).max())
+    return float(abs(change[:, : len(full)] / full).max())
 
 
 def _radial_profile(

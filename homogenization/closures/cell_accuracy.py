@@ -5,7 +5,7 @@ degree, or a share of it, and so several times that of the result: the change in
 since errors can cancel in that, the change in the field in the norm ∫ |∇·|², whichever is larger.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
 
@@ -20,11 +20,12 @@ from packsorb.geometry.meshes.quality import cell_volumes
 from packsorb.geometry.periodic.cells import PeriodicCell
 from packsorb.geometry.periodic.shells import Spacing, mesh_cell
 from packsorb.homogenization.closures.cell_problems import CellFlow, CellProblems, Closure
+from packsorb.solvers.fem.steady_flow import NoSteadyFlowError
 
-HIGHEST_PECLET = 10_000
+HIGHEST_PECLET, HIGHEST_REYNOLDS = 10_000, 1000
 
 #: The relative estimates at which refinement stops, at the standard resolution.
-_TOLERANCES = {"k": 2e-3, "d": 2e-4, "dispersion": 2e-2}
+_TOLERANCES = {"k": 2e-3, "d": 2e-4, "dispersion": 2e-2, "apparent_k": 5e-3}
 _USELESS = 0.25
 _COARSEST_BOX = Spacing(along=0.9, across=0.9, contact=2.3)
 _COARSEST_LATTICE = Spacing(along=0.6, across=0.4, contact=2.3)
@@ -55,6 +56,8 @@ class CellResult:
     The permeability is ``k`` times the square of the unit of length: the side of a lattice's
     cubic cell, or the unit of a box's coordinates. ``d`` and ``dispersion`` are over the
     molecular diffusivity. The latter is for a mean flow along x, at ``peclet``.
+    ``apparent_k`` is the permeability along x at ``reynolds``, and the dispersion is then that of
+    the same flow.
 
     All of it holds for the spheres as solved, whose radii are ``shrink`` times the given ones.
     ``porosity`` is exact, and ``porosity_error`` is how far the mesh departs from it.
@@ -77,6 +80,9 @@ class CellResult:
     particle_diameter: float
     cells: int
     degree: int
+    reynolds: float | None = None
+    apparent_k: float | None = None
+    apparent_k_error: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +93,7 @@ class CellSolution:
     flow: CellFlow
     diffusion: Closure
     advection: Closure | None
+    inertial: CellFlow | None = None
 
 
 def converge_cell(
@@ -96,6 +103,7 @@ def converge_cell(
     resolution: str = "standard",
     use_mirrors: bool = True,
     advises: bool = True,
+    reynolds: float | None = None,
 ) -> tuple[CellResult, CellSolution]:
     """Solve the cell problems, and the closure for dispersion if ``peclet`` is given.
 
@@ -107,11 +115,18 @@ def converge_cell(
         )
     if not (peclet is None or (isinstance(peclet, Real) and 0 <= float(peclet) <= HIGHEST_PECLET)):
         raise InputError(f"The Péclet number must be from 0 to {HIGHEST_PECLET:,}, not {peclet}.")
+    if not (
+        reynolds is None
+        or (isinstance(reynolds, Real) and 0 <= float(reynolds) <= HIGHEST_REYNOLDS)
+    ):
+        raise InputError(
+            f"The Reynolds number must be from 0 to {HIGHEST_REYNOLDS:,}, not {reynolds}."
+        )
     effort = _EFFORTS[resolution]
     spacing = _COARSEST_LATTICE if cell.lattice else _COARSEST_BOX
     mirrors: tuple[int, ...] = ()
     if cell.lattice and use_mirrors:  # advection tells upstream from downstream
-        mirrors = (0, 1, 2) if peclet is None else (1, 2)
+        mirrors = (0, 1, 2) if peclet is None and not reynolds else (1, 2)
     most_cells = {degree: cells_that_fit(degree, comm) for degree in _BYTES_PER_CELL}
     lighter = "" if cell.lattice else "a box with fewer spheres or less empty space, or "
     while True:
@@ -124,8 +139,18 @@ def converge_cell(
         cells = problems.domain.cell_count
         degree = 4 if cells <= min(effort.quartic_up_to, most_cells[4]) else 3
         log.info(f"cell problems: {cells:,} cells, degrees {degree - 1} and {degree}")
-        lower, solution = (_solve(cell, problems, p, peclet) for p in (degree - 1, degree))
+        try:
+            lower, solution = (
+                _solve(cell, problems, p, peclet, reynolds) for p in (degree - 1, degree)
+            )
+        except NoSteadyFlowError as error:
+            if cells > effort.refine_up_to // _REFINEMENT**3:
+                raise error.explained(reynolds or 0, "try a finer resolution") from None
+            spacing = spacing.refined(_REFINEMENT)
+            continue
         result = _compare(cell, solution, lower, peclet, degree)
+        if reynolds is not None:
+            result = _with_inertia(result, solution, lower, reynolds)
         unmet = {
             name: error
             for name, error in _relative_errors(result).items()
@@ -153,19 +178,36 @@ def cells_that_fit(degree: int, comm: MPI.Intracomm) -> int:
 
 
 def _solve(
-    cell: PeriodicCell, problems: CellProblems, degree: int, peclet: float | None
+    cell: PeriodicCell,
+    problems: CellProblems,
+    degree: int,
+    peclet: float | None,
+    reynolds: float | None,
 ) -> CellSolution:
     # In a lattice, y and z are like x; under a flow along x, z is still like y.
     axes = [0] if problems.cell.mirrors else [0, 1, 2]
     flow = problems.flow(degree, axes)
     diffusion, advection = problems.closure(degree, axes), None
+    inertial = problems.inertial_flow(degree, reynolds) if reynolds else None
     if peclet is not None:
         mean = peclet * cell.porosity * np.eye(3)[0]
-        force = np.linalg.solve(flow.permeability, mean[axes])
+        driven = inertial or flow
+        force = np.linalg.solve(driven.permeability, mean[: len(driven.velocities)])
         velocity = fem.Function(flow.velocities[0].function_space)
-        velocity.x.array[:] = force @ np.array([field.x.array for field in flow.velocities])
+        velocity.x.array[:] = force @ np.array([field.x.array for field in driven.velocities])
         advection = problems.closure(degree, [0, 1] if len(axes) == 1 else axes, velocity)
-    return CellSolution(problems, flow, diffusion, advection)
+    return CellSolution(problems, flow, diffusion, advection, inertial)
+
+
+def _with_inertia(
+    result: CellResult, best: CellSolution, lower: CellSolution, reynolds: float
+) -> CellResult:
+    high, low = (
+        float((each.inertial or each.flow).permeability[0, 0]) * result.particle_diameter**2
+        for each in (best, lower)
+    )
+    error = max(abs(high - low), float(high * result.k_error[0, 0] / result.k[0, 0]))
+    return replace(result, reynolds=reynolds, apparent_k=high, apparent_k_error=error)
 
 
 def _compare(
@@ -225,7 +267,12 @@ def _whole(tensor: Floats) -> Floats:
 
 def _relative_errors(result: CellResult) -> dict[str, float]:
     return {
-        name: float(np.max(np.diag(getattr(result, f"{name}_error")) / abs(np.diag(value))))
+        name: float(
+            np.max(
+                np.diag(np.atleast_2d(getattr(result, f"{name}_error")))
+                / abs(np.diag(np.atleast_2d(value)))
+            )
+        )
         for name in _TOLERANCES
         if (value := getattr(result, name)) is not None
     }

@@ -24,13 +24,15 @@ from dolfinx import fem
 
 from packsorb.base import Floats
 from packsorb.geometry.periodic.shells import CellMesh
+from packsorb.homogenization.closures.cell_inertia import CellInertia
 from packsorb.homogenization.closures.cell_symmetry import Images
 from packsorb.solvers.algebra.linear import Inverse, product
 from packsorb.solvers.fem.assembly import integral, matrix, vector
 from packsorb.solvers.fem.domain import as_function, distribute, owned
 from packsorb.solvers.fem.saddle import Block, Constraints, SaddleSystem
+from packsorb.solvers.fem.steady_flow import steady_flow
 
-_TOLERANCE = 1e-6
+_TOLERANCE, _FIRST_GUESS = 1e-6, 1e-3
 _LARGE = 40_000  # nodes
 _LARGE_TOLERANCE = 1e-4  # still far below the error of such a mesh, in half the iterations
 
@@ -93,6 +95,36 @@ class CellProblems:
             [as_function(pressures, head) for head in heads],
             self._sum(means - leaks) / self.cell.volume,
         )
+
+    def inertial_flow(self, degree: int, reynolds: float) -> CellFlow:
+        """The same along x, with inertia. The mesh may have no mirror across that axis."""
+        component, pressures = self._space(degree), self._space(degree - 1)
+        velocities, dx = self._space(degree, (3,)), self._dx(degree)
+        u, v = ufl.TrialFunction(component), ufl.TestFunction(component)
+        pushing = ufl.dot(ufl.TestFunction(velocities), ufl.grad(ufl.TrialFunction(pressures)))
+        laplacian, gradient = matrix(self._laplacian(degree)), matrix(pushing * dx)
+
+        def system(carrier: fem.Function | None) -> SaddleSystem:
+            viscous = laplacian.copy()
+            if carrier is not None:
+                skew = ufl.dot(carrier, v * ufl.grad(u) - u * ufl.grad(v))
+                viscous.axpy(0.5, matrix(skew * dx))
+            spaces, options = (component, pressures), (self._is_large(degree), carrier is None)
+            constraints = self._flow_constraints(0)
+            return SaddleSystem(
+                self.domain, *spaces, viscous, gradient.copy(), constraints, *options
+            )
+
+        volumes, box = self._load(degree, 1, np.zeros(3)), self.cell.volume
+        flow = CellInertia((component, velocities), system, laplacian, volumes, box, reynolds)
+        creeping = flow.creeping(owned(pressures), _FIRST_GUESS)
+        tolerance = _LARGE_TOLERANCE if self._is_large(degree) else _TOLERANCE
+        solution = steady_flow(flow, creeping, flow.size, 10 * tolerance)[0]
+        velocity = flow.velocity(solution)
+        pressure = flow.system.extend(solution[flow.velocities.stop :])
+        flow.system.destroy()
+        fields = [as_function(velocities, velocity)], [as_function(pressures, pressure)]
+        return CellFlow(*fields, np.array([[flow.permeability(velocity)]]))
 
     def closure(
         self, degree: int, axes: Sequence[int], velocity: fem.Function | None = None

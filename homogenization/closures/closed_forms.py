@@ -52,3 +52,37 @@ def wilson_geankoplis_sherwood(superficial_peclet: float, porosity: float) -> fl
     still fluid.
     """
     return max(1.09 * superficial_peclet ** (1 / 3) / porosity, 2.0)
+
+
+def ergun_permeability(porosity: float, diameter: float) -> float:
+    """κ of Ergun's (1952) viscous term."""
+    return porosity**3 * diameter**2 / (150 * (1 - porosity) ** 2)
+
+
+def ergun_inertia(porosity: float, diameter: float) -> float:
+    """β of his inertial term, β ρ U²."""
+    return 1.75 * (1 - porosity) / (porosity**3 * diameter)
+
+
+def zehner_schlunder(porosity: float, ratio: float) -> float:
+    """The conductivity of a still bed over the fluid's (1970), with that of a grain at ``ratio``."""
+    shape = 1.25 * ((1 - porosity) / porosity) ** (10 / 9)
+    if abs(gap := 1 - shape / ratio) < 1e-3:  # the formula is 0/0 there
+        core = (2 * ratio + 1) / 3
+    else:
+        spread = shape * (1 - 1 / ratio) * math.log(ratio / shape) / gap**2
+        core = 2 / gap * (spread - (shape + 1) / 2 - (shape - 1) / gap)
+    return 1 + math.sqrt(1 - porosity) * (core - 1)
+
+
+def thermal_dispersion(superficial_peclet: float, porosity: float) -> tuple[float, float]:
+    """What the flow adds to that, along and across itself: as much as it adds for a solute."""
+    peclet, still = superficial_peclet / porosity, edwards_richardson(0)
+    along, across = edwards_richardson(peclet), transverse_dispersion(peclet)
+    return porosity * (along - still), porosity * (across - still)
+
+
+def wall_nusselt(still: float, superficial_peclet: float, prandtl: float, width: float) -> float:
+    """h_w d_p/λ_f by Martin & Nilles (1993). ``width`` is the column's, in grain diameters."""
+    reynolds = superficial_peclet / prandtl
+    return (1.3 + 5 / width) * still + 0.19 * reynolds**0.75 * prandtl ** (1 / 3)

@@ -5,6 +5,7 @@
 
 Space is discretised by upwind discontinuous Galerkin elements, which stay stable and
 conservative however small D is. A column with several ``Rings`` is the axisymmetric model.
+Its heat and its ideal gas have the same elements.
 """
 
 from dataclasses import dataclass, replace
@@ -20,9 +21,14 @@ from scipy.special import roots_jacobi
 
 from packsorb.base import Floats
 from packsorb.homogenization.columns.rings import Rings
+from packsorb.homogenization.columns.thermal import Thermal
 from packsorb.solvers.algebra.linear import LinearMap
+from packsorb.solvers.equations.wall import with_wall
+from packsorb.solvers.sorption.uptake import Uptake
 from packsorb.solvers.stepping.discretisation import Discretisation
-from packsorb.solvers.stepping.operation import Inventory
+from packsorb.solvers.stepping.ideal_gas import Passages
+from packsorb.solvers.stepping.operation import IdealGas, Inventory
+from packsorb.solvers.stepping.stacking import stack, stack_gas
 
 NODES = 5  # in an element
 _ARTIFICIAL_DIFFUSION = 10.0  # over what advection and dispersion pass between two nodes
@@ -41,6 +47,8 @@ class Column1D:
     other_dispersions: tuple[float, ...] = ()
     rings: Rings = Rings()  # noqa: RUF009
     other_rings: tuple[Rings, ...] = ()
+    thermal: Thermal | None = None
+    gas: IdealGas | None = None
 
     @property
     def by_solute(self) -> list["Column1D"]:
@@ -55,7 +63,24 @@ class Column1D:
     def inventory(self) -> Inventory:
         volume = self.length * self.area
         flow_rate = self.porosity * self.velocity * self.area
-        return Inventory(self.porosity * volume, self.bulk_density * volume, flow_rate)
+        return Inventory(self.porosity * volume, self.bulk_density * volume, flow_rate, self.gas)
+
+
+def discretise_column(
+    column: Column1D, uptake: Uptake, edges: Floats, bounded: bool
+) -> Discretisation:
+    """The system for all its fields."""
+    fields = [discretise_line(each, edges, bounded) for each in column.by_solute]
+    if thermal := column.thermal:
+        rings, spreading = thermal.rings, thermal.axial / column.porosity
+        heat = discretise_line(replace(column, dispersion=spreading, rings=rings), edges, bounded)
+        if wall := thermal.wall if len(rings) > 1 else thermal.lumped():
+            areas = 2 * column.area / thermal.half_width * _lengths(edges, bounded)
+            heat = with_wall(heat, _petsc(sparse.diags_array(np.kron(rings.wall, areas))), wall)
+        fields.append(heat)
+    if column.gas:
+        return stack_gas(fields, column.gas, _passages(column, edges, bounded), uptake)
+    return stack(fields)
 
 
 def discretise_line(column: Column1D, edges: Floats, bounded: bool) -> Discretisation:
@@ -67,17 +92,9 @@ def discretise_line(column: Column1D, edges: Floats, bounded: bool) -> Discretis
     method: g takes c from upstream, and F takes g from downstream. The nodes make the mass matrix
     diagonal, and are the sites of q. If c is to be ``bounded`` there, the outlet is one of them.
     """
-    (points, weights), elements = _nodes(bounded), len(edges) - 1
-    left, right = _basis(points, np.array([-1.0, 1.0]))
-    same, upstream = sparse.eye_array(elements), sparse.eye_array(elements, k=-1)
-    inner = sparse.diags_array(np.arange(elements) > 0, dtype=float)
-    gradient = (
-        sparse.kron(same, weights[:, None] * _basis(points, points, derivative=1))
-        + sparse.kron(inner, np.outer(left, left))
-        - sparse.kron(upstream, np.outer(left, right))
-    )
-    lengths = np.outer(np.diff(edges) / 2, weights).ravel()
-    advection = gradient + sparse.kron(same - inner, np.outer(left, left))
+    left, right = _basis(_nodes(bounded)[0], np.array([-1.0, 1.0]))
+    (gradient, advection), lengths = _derivatives(edges, bounded), _lengths(edges, bounded)
+    elements = len(edges) - 1
     diffusion = gradient.T @ sparse.diags_array(1 / lengths) @ gradient
     dispersion = max(column.dispersion, 1e-100)  # the matrix keeps room for artificial diffusion
     pores, rest = column.porosity * column.area, np.zeros(len(lengths) - NODES)
@@ -96,7 +113,7 @@ def discretise_line(column: Column1D, edges: Floats, bounded: bool) -> Discretis
         return _petsc(in_rings(rings.flow, along))
 
     moving = pores * (
-        column.velocity * in_rings(rings.flow, advection)
+        (not column.gas) * column.velocity * in_rings(rings.flow, advection)
         + dispersion * in_rings(rings.section, diffusion)
     )
     if len(rings) > 1:
@@ -117,6 +134,43 @@ def discretise_line(column: Column1D, edges: Floats, bounded: bool) -> Discretis
         node_emphasis=emphasis,
         site_emphasis=emphasis,
         is_banded=True,
+    )
+
+
+def _derivatives(edges: Floats, bounded: bool) -> tuple[sparse.sparray, sparse.sparray]:
+    """∫ v ∂c/∂x with the jumps from upstream, and the same with what enters at the inlet."""
+    (points, weights), elements = _nodes(bounded), len(edges) - 1
+    left, right = _basis(points, np.array([-1.0, 1.0]))
+    same, upstream = sparse.eye_array(elements), sparse.eye_array(elements, k=-1)
+    inner = sparse.diags_array(np.arange(elements) > 0, dtype=float)
+    gradient = (
+        sparse.kron(same, weights[:, None] * _basis(points, points, derivative=1))
+        + sparse.kron(inner, np.outer(left, left))
+        - sparse.kron(upstream, np.outer(left, right))
+    )
+    return gradient, gradient + sparse.kron(same - inner, np.outer(left, left))
+
+
+def _lengths(edges: Floats, bounded: bool) -> Floats:
+    return np.outer(np.diff(edges) / 2, _nodes(bounded)[1]).ravel()
+
+
+def _passages(column: Column1D, edges: Floats, bounded: bool) -> Passages:
+    """Each node of each ring, and of each border. The pressure comes from downstream."""
+    rings, lengths, flow_rate = column.rings, _lengths(edges, bounded), column.inventory.flow_rate
+    along = sparse.kron(sparse.eye_array(len(rings)), _derivatives(edges, bounded)[1].T)
+    borders = sparse.csr_array(-np.diff(np.eye(len(rings)), axis=0))
+    across, width = sparse.kron(borders, sparse.eye_array(len(lengths))), np.sqrt(column.area)
+    slopes = sparse.diags_array(np.tile(1 / lengths, len(rings))) @ along
+    flows = np.repeat(rings.flow, len(lengths)), width * np.kron(rings.contacts, lengths)
+    places = edges[:-1, None] + np.outer(np.diff(edges), (1 + _nodes(bounded)[0]) / 2)
+    return Passages(
+        tests=_petsc(sparse.vstack([along, across])),
+        values=_petsc(sparse.vstack([sparse.eye_array(along.shape[0]), abs(across) / 2])),
+        gradient=_petsc(column.length * sparse.vstack([slopes, across / width])),
+        flows=flow_rate * np.concatenate(flows),
+        is_along=np.repeat([True, False], [len(part) for part in flows]),
+        profile=np.tile(1 - places.ravel() / column.length, len(rings)),
     )
 
 

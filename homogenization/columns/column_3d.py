@@ -19,6 +19,7 @@ from dolfinx import fem
 from packsorb.base import Floats
 from packsorb.geometry.meshes.mesh import Boundary, shape_element
 from packsorb.geometry.meshes.quality import cell_volumes
+from packsorb.geometry.meshes.slicing import basis_values
 from packsorb.solvers.algebra.linear import product
 from packsorb.solvers.equations.conduction import solve_potential
 from packsorb.solvers.equations.transport import (
@@ -26,13 +27,16 @@ from packsorb.solvers.equations.transport import (
     DEGREE,
     UPWINDING,
     Sites,
+    face_sites,
     graph_laplacian,
 )
 from packsorb.solvers.fem.assembly import interpolation, matrix, sampling_matrix, vector
 from packsorb.solvers.fem.domain import Domain, as_function
 from packsorb.solvers.stepping.discretisation import Discretisation
+from packsorb.solvers.stepping.ideal_gas import Passages
 
 _QUADRATURE = 2 * DEGREE  # exact for every form here
+_OUTLET_DROP = 1e-5  # of an ideal gas's pressure drop
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,14 +91,15 @@ def solve_darcy(
 
 
 def discretise_medium(
-    domain: Domain, medium: Medium, flow: DarcyFlow, direct: bool
+    domain: Domain, medium: Medium, flow: DarcyFlow, direct: bool, advects: bool = True
 ) -> tuple[Discretisation, Sites]:
     """The system for c in the pressure's space, with q at 14 points in each cell.
 
     ∫ φ v ∂c/∂t + ∫ φ (D∇c − u c)·∇v + ∫_outlet U·n c v + ∫ ρ_b v ∂q/∂t = −∫_inlet U·n c_in v
 
     In cells whose Péclet number is above 1, the residual, uptake included, is also tested with
-    τ u·∇v (SUPG), which adds nothing to the balance of mass.
+    τ u·∇v (SUPG), which adds nothing to the balance of mass. Unless it ``advects``, the system
+    lacks both, as an ideal gas brings its own flow.
     """
     space = flow.pressure.function_space
     c, v, n = ufl.TrialFunction(space), ufl.TestFunction(space), ufl.FacetNormal(domain.mesh)
@@ -102,10 +107,10 @@ def discretise_medium(
         flow.velocity.function_space.dofmap.list
     ]
     peclet, delay = _streamline_numbers(domain, medium, corner_velocities.mean(axis=1))
-    size = domain.unit**3 * domain.copies
+    size, delay = domain.unit**3 * domain.copies, advects * delay
     phi, tau = _cellwise(domain, size * medium.porosity), _cellwise(domain, delay)
     D = _cellwise(domain, medium.dispersion / domain.unit**2)
-    u = fem.Constant(domain.mesh, 1 / domain.unit) * flow.velocity
+    u = fem.Constant(domain.mesh, advects / domain.unit) * flow.velocity
     dx, outlet = domain.dx(_QUADRATURE), domain.ds(_QUADRATURE + 1, Boundary.OUTLET)
 
     streamline = tau * ufl.dot(u, ufl.grad(v))
@@ -118,7 +123,7 @@ def discretise_medium(
     # Where the pressure is not exact, U·n misses the flow that leaves a node. Make up for that,
     # so that a uniform c stays uniform.
     missing = flow.inflow - product(transport)(np.ones(len(flow.inflow)))
-    missing *= domain.nodes_on(space, Boundary.OUTLET)
+    missing *= advects * domain.nodes_on(space, Boundary.OUTLET)
     transport.setDiagonal(
         PETSc.Vec().createWithArray(missing, comm=domain.comm), PETSc.InsertMode.ADD
     )
@@ -141,6 +146,38 @@ def discretise_medium(
         coarse=None if direct else interpolation(domain.space(1), space),
     )
     return system, sites
+
+
+def gas_passages(domain: Domain, medium: Medium, flow: DarcyFlow, length: float) -> Passages:
+    """Three at each site, one for each direction, and six on each face of the outlet.
+
+    ∫_outlet N·n y v − ∫ N y·∇v,      where the pressure at the outlet is all but zero.
+    """
+    space, (points, shares) = flow.pressure.function_space, _site_rule()
+    nodal = flow.velocity.x.array[::3][flow.velocity.function_space.dofmap.list]
+    speeds, cells = medium.porosity * nodal.mean(axis=1), np.arange(len(nodal))
+    volumes = cell_volumes(domain.shapes) * domain.unit**3 * domain.copies
+    slopes = _gradients(domain, points).swapaxes(2, 3)
+    inner = np.broadcast_to(basis_values(DEGREE, points)[:, None], slopes.shape)
+    outlet = face_sites(domain, *domain.faces(Boundary.OUTLET))
+    outer = basis_values(DEGREE, outlet.points)
+    holders = np.append(cells.repeat(3 * len(points)), outlet.cells.repeat(outer.shape[1]))
+
+    def joined(*parts: Floats) -> PETSc.Mat:
+        return sampling_matrix(
+            space, holders, np.vstack([p.reshape(-1, inner.shape[-1]) for p in parts])
+        )
+
+    flows = np.outer(speeds * volumes / length, shares).repeat(3)
+    leaving = (speeds[outlet.cells, None] * outlet.adsorbent).ravel()
+    return Passages(
+        tests=joined(-length * slopes, outer),
+        values=joined(inner, outer),
+        gradient=joined(-length * slopes, outer / _OUTLET_DROP),
+        flows=np.append(flows, leaving),
+        is_along=np.append(np.arange(len(flows)) % 3 == 0, leaving > 0),
+        profile=flow.pressure.x.array[: len(flow.inflow)] + _OUTLET_DROP,
+    )
 
 
 def _site_rule() -> tuple[Floats, Floats]:

@@ -25,5 +25,5 @@ def quadratic_elements(
         column, uptake.refined(1 / 4), operation, _ELEMENTS, _TIME_TOLERANCE, {"c": places}
     )
     scale = error_scales(operation, uptake, column.inventory).concentration
-    bend = abs(np.diff(history.series("c") / scale, 3)).max()
+    bend = abs(np.diff(history.series("c")[:, : len(scale)] / scale, 3)).max()
     return float(_SAMPLES / 2 * np.cbrt(_PARABOLA_ERROR * bend / error))

@@ -6,7 +6,9 @@ This is the axisymmetric model, with finite volumes across the column. The rings
 are square. The first lies at the wall.
 """
 
+import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,12 +20,16 @@ _LAYERS = (0.0, 0.25, 0.5, 1.4, 2.3)
 _GROWTH, _THINNEST = 1.7, 0.3
 
 
-def ring_edges(half_width: float) -> Floats:
-    """Distances from the wall, in grain diameters."""
+def ring_edges(half_width: float, widest: float = math.inf) -> Floats:
+    """Distances from the wall, in grain diameters. Wider rings than the ``widest`` are cut up."""
     edges = list(_LAYERS)
     while edges[-1] < half_width:
         edges.append(_GROWTH * edges[-1])
-    return np.array([*(e for e in edges if half_width > (1 + _THINNEST) * e), half_width])
+    edges = [*(e for e in edges if half_width > (1 + _THINNEST) * e), half_width]
+    cuts = [
+        np.linspace(*ends, 1 + max(round(np.ptp(ends) / widest), 1))[1:] for ends in pairwise(edges)
+    ]
+    return np.concatenate([[0.0], *cuts])
 
 
 def section_shares(edges: Floats) -> Floats:
@@ -40,6 +46,7 @@ class Rings:
     """Each ring's shares of the section, the fluid, the adsorbent and the flow.
 
     ``exchange`` is the flux through each border, over the difference in c and the column's volume.
+    An ideal gas needs the borders' ``contact_densities``, in 1/m², as ``contacts``.
     """
 
     section: tuple[float, ...] = (1.0,)
@@ -47,9 +54,16 @@ class Rings:
     adsorbent: tuple[float, ...] = (1.0,)
     flow: tuple[float, ...] = (1.0,)
     exchange: tuple[float, ...] = ()
+    contacts: tuple[float, ...] = ()
+    sectors: tuple[float, ...] = (1.0,)  # the shares of the copies that stand side by side
 
     def __len__(self) -> int:
         return len(self.section)
+
+    @property
+    def wall(self) -> Floats:
+        """Each ring's share of it."""
+        return np.kron(self.sectors, np.arange(len(self) // len(self.sectors)) == 0)
 
     @property
     def laplacian(self) -> Floats:
@@ -66,6 +80,8 @@ class Rings:
             np.kron(held, self.adsorbent),
             np.kron(shares, self.flow),
             np.kron(shares, [*self.exchange, 0])[:-1],
+            np.kron(shares, [*self.contacts, 0])[:-1],
+            shares,
         )
         return Rings(*(tuple(part.tolist()) for part in parts))
 

@@ -6,15 +6,14 @@ slowed just enough for the coarser elements to carry the front smoothly.
 """
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from packsorb.base import Floats
 from packsorb.homogenization.columns.column_1d import NODES, Column1D
 from packsorb.solvers.sorption.law import Isotherm
-from packsorb.solvers.sorption.uptake import LocalStep, Uptake
+from packsorb.solvers.sorption.uptake import Uptake
 
 _THIN = 0.01  # of the column: equal elements resolve a front's foot that is longer
 _LEAST_CURVATURE = 0.2
@@ -45,9 +44,11 @@ class Shock:
             )
         return self.length * (1 - np.array(distances[::-1]) / distances[-1])
 
-    def slowed(self, uptake: Uptake, edges: Floats, rings: int = 1) -> Any:
+    def slowed(self, uptake: Uptake, edges: Floats, rings: int = 1) -> Uptake:
         foot = _RESOLVED * np.tile(np.repeat(np.diff(edges), NODES), rings)
-        return _Slowed(uptake, np.maximum(foot**2 / (foot + self.dispersive) / self.kinetic, 1))
+        return replace(
+            uptake, pace=np.maximum(foot**2 / (foot + self.dispersive) / self.kinetic, 1)
+        )
 
 
 def front_width(column: Column1D, uptake: Uptake, levels: Floats) -> float:
@@ -92,19 +93,3 @@ def _held(column: Column1D, uptake: Uptake, levels: Floats) -> Floats:
     """What the grains hold over what the fluid between them holds."""
     ratio = uptake.binding.alone(levels) / levels + uptake.pore_volume
     return column.bulk_density * ratio / column.porosity
-
-
-@dataclass(frozen=True, eq=False)
-class _Slowed:
-    """An ``Uptake`` whose time at each site passes more slowly by a factor."""
-
-    uptake: Uptake
-    factors: Floats
-
-    def linearise(
-        self, c: Floats, q: Floats, base: Floats, alpha: float, *rest: Any
-    ) -> LocalStep | None:
-        return self.uptake.linearise(c, q, base, alpha * self.factors, *rest)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.uptake, name)

@@ -6,18 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from packsorb.base import ComputationError, Floats
-from packsorb.homogenization.columns.column_1d import NODES, Column1D, discretise_line, line_probe
+from packsorb.homogenization.columns.column_1d import NODES, Column1D, discretise_column, line_probe
 from packsorb.homogenization.columns.shocks import Shock, front_width, shock_of
 from packsorb.solvers.sorption.uptake import Uptake
-from packsorb.solvers.stepping.discretisation import stack
 from packsorb.solvers.stepping.history import History
 from packsorb.solvers.stepping.integration import integrate
 from packsorb.solvers.stepping.operation import (
     Operation,
-    error_scales,
     highest_concentration,
     usual_levels,
 )
+from packsorb.solvers.stepping.transported import Transported
 
 TOLERANCE = 5e-5
 
@@ -59,7 +58,8 @@ def solve_1d(
 
     c stays in its physical range at the outputs and, with ``at_every_step``, at all nodes always.
     """
-    scales, inventory = error_scales(operation, uptake, column.inventory), column.inventory
+    inventory = column.inventory
+    scales = Transported.of(operation, uptake, inventory).scales
     units = {
         "outlet_flux": inventory.flow_rate * scales.concentration[:, 0],
         "adsorbed": inventory.adsorbent * scales.loading[:, 0],
@@ -78,11 +78,11 @@ def solve_1d(
         return history.filled_in(times, "outlet_flux") if operation.adds_rows else times
 
     def overshoots(history: History) -> bool:
-        lowest, highest = history.lowest, history.highest
+        lowest, highest = history.lowest[: len(high)], history.highest[: len(high)]
         if not at_every_step:
             times = outputs(history, history.times[-1])
             probed = (
-                history.at(times, name).reshape(len(times), len(high), -1)
+                history.at(times, name)[:, : len(high)].reshape(len(times), len(high), -1)
                 for name in positions or {}
             )
             values = np.concatenate(list(probed), axis=2)
@@ -109,9 +109,14 @@ def solve_1d(
         coarse, fine = fine, solve(elements, time_tolerance)
         end = min(coarse.times[-1], fine.times[-1])
         times = outputs(fine, end)
-        unknowns = uptake.solutes * (_with_grains(uptake, elements).rows - 1) * NODES * elements
+        unknowns = (
+            len(scales.loading) * (_with_grains(uptake, elements).rows - 1) * NODES * elements
+        )
         dearer = 1 + len(column.rings) * unknowns / _GRAIN_UNKNOWNS
-        errors = [abs(fine.at(times, i) - coarse.at(times, i)) / unit for i, unit in units.items()]
+        errors = [
+            abs(fine.at(times, name) - coarse.at(times, name))[:, : len(unit)] / unit
+            for name, unit in units.items()
+        ]
         error, steps = float(np.max(errors) + 4 * time_tolerance), steps + len(fine.times) * dearer
         budget, mean_error = _BUDGETS[bounded]
         budget *= max(round(TOLERANCE / tolerance), 1) if bounded else 1
@@ -147,7 +152,7 @@ def solve_on_grid(
     if shock:
         edges = shock.graded_edges(elements)
         uptake = shock.slowed(uptake, edges, len(column.rings))
-    system = stack([discretise_line(each, edges, bounded) for each in column.by_solute])
+    system = discretise_column(column, uptake, edges, bounded)
     # A jump in the feed is finer than the grid until it has spread over an element, or has left.
     spreading = (column.length / elements) ** 2 / max(2 * column.dispersion, 1e-300)
     unresolved, allowed = (

@@ -41,6 +41,7 @@ def solve_cell(
     radii: ArrayLike | None = None,
     box: ArrayLike | None = None,
     peclet: float | None = None,
+    reynolds: float | None = None,
     resolution: str = "standard",
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
@@ -48,7 +49,7 @@ def solve_cell(
 ) -> CellResult:
     """The tensors k and d of a periodic cell, and its dispersion at ``peclet`` = u d_p/𝒟.
 
-    The cell is one of three:
+    With ``reynolds`` = u_in d_p/ν, it also gives the apparent k along x. The cell is one of three:
 
     - a ``lattice`` ("sc", "bcc" or "fcc") at a ``porosity``;
     - a ``packing`` file, with the sides of its ``box`` and one value of ``radii`` if it lacks them;
@@ -65,9 +66,11 @@ def solve_cell(
             f"for a porosity of {cell.porosity:.4f}, not {cell.porosity_before_shrinking:.4f}."
         )
     if out is None:
-        return converge_cell(cell, comm, peclet, resolution)[0]
+        return converge_cell(cell, comm, peclet, resolution, reynolds=reynolds)[0]
     with staged_output(Path(out).expanduser(), _PRODUCTS, overwrite, comm) as stage:
-        result, solution = converge_cell(cell, comm, peclet, resolution, use_mirrors=False)
+        result, solution = converge_cell(
+            cell, comm, peclet, resolution, use_mirrors=False, reynolds=reynolds
+        )
         write_grid(stage / "cell-fields.pvtu", _field_grid(solution), comm)
         text = json.dumps(summarize_cell(result, comm), indent=2) + "\n"
         on_root(comm, lambda: write_text(stage / "cell.json", text))
@@ -91,6 +94,10 @@ def summarize_cell(result: CellResult, comm: MPI.Intracomm) -> dict[str, Any]:
     }
     if result.peclet is not None:
         forms["dispersion_edwards_richardson"] = closed_forms.edwards_richardson(result.peclet)
+    if result.reynolds is not None:
+        inertia = result.reynolds * closed_forms.ergun_inertia(porosity, diameter) / diameter
+        viscous = 1 / closed_forms.ergun_permeability(porosity, diameter)
+        forms["apparent_k_ergun"] = 1 / (viscous + inertia)
     values = {name: np.asarray(v).tolist() for name, v in vars(result).items() if v is not None}
     return {"format_version": FORMAT_VERSION, **values, "closed_forms": forms}
 
@@ -130,11 +137,12 @@ def _field_grid(solution: CellSolution) -> Grid:
     families = [
         ("K", solution.flow.velocities, domain.unit**2),
         ("Pi", solution.flow.pressures, domain.unit),
+        ("K_inertial", solution.inertial.velocities if solution.inertial else [], domain.unit**2),
         ("xi", solution.diffusion.fields, -domain.unit),
         ("B", solution.advection.fields if solution.advection else [], domain.unit),
     ]
     functions = {
-        f"{name}_{axis}": (solution.problems.less_mean(field) if name != "K" else field, scale)
+        f"{name}_{axis}": (solution.problems.less_mean(field) if name[0] != "K" else field, scale)
         for name, fields, scale in families
         for axis, field in zip("xyz", fields, strict=False)
     }

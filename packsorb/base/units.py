@@ -40,6 +40,8 @@ _SPELLINGS = {
     r'^(?:"|′′)$': "inch",
     r"(?i)^(?:us ?)?gpm$": "gallon/min",
     r"(?i)^gph$": "gallon/hour",
+    r"(?:°|deg ?)C": "K",  # in a compound unit, where it can only be a difference
+    r"(?<=[WJ])/(m(?:\^?2)?|k?g)[ ·*.]?K$": r"/(\1 K)",
     r"Torr": "torr",
     r"(?i)^lpm$": "L/min",
     r"(?i)^sccm$": "normal*mL/min",

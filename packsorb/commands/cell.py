@@ -13,12 +13,14 @@ from packsorb.commands import add_output_arguments, add_ranks_argument, numbers
 
 _TITLES = {
     "k": "Permeability k, over the square of {unit}",
+    "apparent_k": "Apparent k along x at Re = {reynolds:g}, in the same unit",
     "d": "Diffusivity d, over the molecular one",
     "dispersion": "Dispersion over the molecular diffusivity, for flow along x at Pe = {peclet:g}",
 }
 _CLOSED_FORMS = {
     "k_kozeny_carman": "Kozeny-Carman",
     "k_simple_cubic": "the paper's kappa(d_p, phi), for a simple cubic array",
+    "apparent_k_ergun": "Ergun, for a random bed",
     "d_rayleigh": "Rayleigh, for a simple cubic array",
     "d_hashin_shtrikman": "the Hashin-Shtrikman bound on the diagonal's mean",
     "dispersion_edwards_richardson": "Edwards-Richardson, along the flow in a random bed",
@@ -40,6 +42,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="PE",
         help="also the dispersion at PE = u d_p/D, with u the interstitial velocity, along x",
     )
+    parser.add_argument(
+        "--reynolds",
+        type=float,
+        metavar="RE",
+        help="also the apparent k at RE = u_in d_p/nu, with u_in the superficial velocity, along x",
+    )
     parser.add_argument("--resolution", choices=("coarse", "standard", "fine"), default="standard")
     parser.add_argument("--json", action="store_true", help="print JSON")
     add_output_arguments(parser, default="none; with it, the fields are written too")
@@ -58,6 +66,7 @@ def run(args: Namespace) -> None:
         radii=args.radius,
         box=args.box,
         peclet=args.peclet,
+        reynolds=args.reynolds,
         resolution=args.resolution,
         out=args.out,
         overwrite=args.overwrite,
@@ -83,8 +92,9 @@ def _describe(summary: dict[str, Any]) -> list[str]:
     for name, title in _TITLES.items():
         if name not in summary:
             continue
-        lines += ["", title.format(unit=unit, peclet=summary.get("peclet"))]
-        lines += _rows(summary[name], summary[f"{name}_error"])
+        lines += ["", title.format(unit=unit, **summary)]
+        values = (summary[key] for key in (name, f"{name}_error"))
+        lines += _rows(*(each if isinstance(each, list) else [[each]] for each in values))
         for key, value in summary["closed_forms"].items():
             if key.startswith(f"{name}_"):
                 number = "out of reach" if value is None else f"{value:.6g}"

@@ -12,14 +12,16 @@
 
 #define AT(row, node) (((row) * nodes + (node)) * sites + site)
 
-/* table holds w (nodes), surface (nodes), lag (solutes, nodes), by_c and by_q (solutes), and K
-   (nodes, nodes), whose entries lie within width of the diagonal. found receives c_p, and then its
-   derivative by each solute's c. Returns 1 if a value is not finite, and -1 if memory is short. */
-int64_t eliminate(int64_t solutes, int64_t nodes, int64_t sites, int64_t width, double pores,
+/* table holds w (nodes), surface (nodes), lag (solutes, nodes), by_c, by_q and pores (solutes), and
+   K (nodes, nodes), whose entries lie within width of the diagonal. found receives c_p, and then
+   its derivative by each solute's c.
+   Returns 1 if a value is not finite, and -1 if memory is short. */
+int64_t eliminate(int64_t solutes, int64_t nodes, int64_t sites, int64_t width,
                   const double *table, const double *alpha, const double *c, const double *held,
                   const double *offset, const double *slope, double *found) {
     const double *weights = table, *surface = weights + nodes, *lag = surface + nodes;
-    const double *by_c = lag + solutes * nodes, *by_q = by_c + solutes, *stiffness = by_q + solutes;
+    const double *by_c = lag + solutes * nodes, *by_q = by_c + solutes, *pores = by_q + solutes;
+    const double *stiffness = pores + solutes;
     int64_t size = solutes * nodes, reach = (width + 1) * solutes - 1, sides = 1 + solutes;
     int64_t length = 2 * reach + 1 + sides, failed = 0;
     double *rows = malloc(size * length * sizeof *rows);
@@ -30,7 +32,8 @@ int64_t eliminate(int64_t solutes, int64_t nodes, int64_t sites, int64_t width, 
         memset(rows, 0, size * length * sizeof *rows);
         for (int64_t n = 0, row = 0; n < nodes; n++)
             for (int64_t i = 0; i < solutes; i++, row++) {
-                double factor = lag[i * nodes + n], storage = factor * alpha[site] * weights[n];
+                double factor = lag[i * nodes + n];
+                double storage = factor * alpha[i * sites + site] * weights[n];
                 double source = storage * (held[AT(i, n)] - offset[AT(i, n)]);
                 for (int64_t m = n > width ? n - width : 0; m <= n + width && m < nodes; m++) {
                     double link = factor * stiffness[n * nodes + m], own = storage * (m == n);
@@ -38,7 +41,7 @@ int64_t eliminate(int64_t solutes, int64_t nodes, int64_t sites, int64_t width, 
                     double by_loading = link * by_q[i] + own;
                     for (int64_t j = 0; j < solutes; j++)
                         ENTRY(row, m * solutes + j) = by_loading * slope[AT(i * solutes + j, m)];
-                    ENTRY(row, m * solutes + i) += link * by_c[i] + own * pores;
+                    ENTRY(row, m * solutes + i) += link * by_c[i] + own * pores[i];
                 }
                 ENTRY(row, row) += surface[n];
                 SIDE(row, 0) = source + surface[n] * c[i * sites + site];

@@ -18,12 +18,12 @@ class RadialStep:
         surface: np.ndarray,
         lag: Floats,
         conductances: Floats,
-        pores: float,
+        pores: Floats,
     ) -> None:
-        parts = weights, surface, lag, conductances, stiffness
+        parts = weights, surface, lag, conductances, pores, stiffness
         self._table = np.concatenate([np.ravel(part) for part in parts], dtype=float)
-        width = int(abs(np.subtract(*np.nonzero(stiffness))).max(initial=0))
-        self._shape, self._constants = lag.shape, (width, pores)
+        self._width = int(abs(np.subtract(*np.nonzero(stiffness))).max(initial=0))
+        self._shape = lag.shape
 
     def __call__(
         self, alpha: Any, c: Floats, held: Floats, offset: Floats, slope: Floats
@@ -33,8 +33,8 @@ class RadialStep:
         assert held.shape == offset.shape == slope.shape[1:] == shape
         assert len(c) == len(slope) == shape[0]
         found = np.empty((1 + len(c), *shape))
-        given = map(np.ascontiguousarray, (np.full(shape[2], alpha, float), c, held, offset, slope))
-        status = kernel("grains", "eliminate")(*shape, *self._constants, self._table, *given, found)
+        given = map(np.ascontiguousarray, (np.full(c.shape, alpha, float), c, held, offset, slope))
+        status = kernel("grains", "eliminate")(*shape, self._width, self._table, *given, found)
         if status < 0:
             raise MemoryError
         return None if status else found

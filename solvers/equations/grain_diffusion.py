@@ -22,7 +22,13 @@ from packsorb.geometry.meshes.mesh import Boundary
 from packsorb.solvers.algebra.linear import product
 from packsorb.solvers.equations.sphere_cells import sphere_cells
 from packsorb.solvers.equations.transport import Sites
-from packsorb.solvers.fem.assembly import interpolation, matrix, selection, sparse_matrix
+from packsorb.solvers.fem.assembly import (
+    interpolation,
+    matrix,
+    scaled_rows,
+    selection,
+    sparse_matrix,
+)
 from packsorb.solvers.fem.domain import Domain
 from packsorb.solvers.sorption.porous import PROFILE_EMPHASIS
 from packsorb.solvers.sorption.radial import RadialGrid
@@ -46,8 +52,8 @@ class GrainSurface:
         self.to_sites = sites.sampling(self.linear).matMult(self.vertices)
         self._gather = product(self.to_sites, True)
         self.masses = self._gather(sites.adsorbent.ravel())
-        weighted = _scaled(sites.sampling(space), sites.adsorbent.ravel())
-        self.from_fluid = _scaled(self.to_sites.transposeMatMult(weighted), 1 / self.masses)
+        weighted = scaled_rows(sites.sampling(space), sites.adsorbent.ravel())
+        self.from_fluid = scaled_rows(self.to_sites.transposeMatMult(weighted), 1 / self.masses)
         self.from_vertices = self.from_fluid.matMult(interpolation(self.linear, space))
 
     def of_grains(self, values: Floats) -> Floats:
@@ -158,7 +164,8 @@ def with_interior(
     migration = spreading.matMult(grains.stiffness).copy()
     migration.scale(surface_diffusivity)
     own = grains.stiffness.getDiagonal().array.copy()
-    pad = 0, int(inside.sum())
+    pad, in_grains = (0, int(inside.sum())), pores * product(spreading)(masses)
+    emphasis = np.broadcast_to(fluid.node_emphasis, fluid.nodes)
 
     def exchange(alpha: float) -> Floats:
         """As if a node's neighbours stood still."""
@@ -167,7 +174,7 @@ def with_interior(
 
     return replace(
         fluid,
-        storage=widened(fluid.storage, _scaled(sampling.copy(), masses), pores),
+        storage=widened(fluid.storage, scaled_rows(sampling.copy(), masses), pores),
         transport=widened(
             fluid.transport, grains.stiffness.matMult(sampling), pores * pore_diffusivity
         ),
@@ -177,12 +184,35 @@ def with_interior(
         adsorbent=masses,
         inflow=np.pad(fluid.inflow, pad),
         outflow=np.pad(fluid.outflow, pad),
-        volumes=np.pad(fluid.volumes, pad) + pores * product(spreading)(masses),
+        volumes=np.pad(fluid.volumes, pad) + in_grains,
+        in_grains=in_grains,
+        losses=np.pad(fluid.losses, pad) if np.ndim(fluid.losses) else 0.0,
         coarse=fluid.coarse and _coarse_space(fluid.coarse, grains, of_fluid, of_inside),
-        node_emphasis=np.where(is_fluid, 1, PROFILE_EMPHASIS**2),
+        node_emphasis=np.pad(emphasis, pad, constant_values=PROFILE_EMPHASIS**2),
         site_emphasis=_SITE_EMPHASIS,
         interior=pad[1],
         exchange=exchange,
+    )
+
+
+def with_conduction(
+    fluid: Discretisation, grains: Interior, capacity: float, diffusivity: float
+) -> Discretisation:
+    """The same for the heat in grains that bind on their surface, where the sites then stay.
+
+    ρ_a c_a ∂T/∂t = ∇·(λ_a ∇T),      with ``capacity`` c_a/(ρ_f c_f) and ``diffusivity`` λ_a/(ρ_a c_a)
+    """
+    whole = with_interior(fluid, grains, capacity, diffusivity, 0.0)
+    sampling = fluid.sampling.matMult(
+        _transposed(selection(fluid.comm, np.arange(whole.nodes) < fluid.nodes))
+    )
+    return replace(
+        whole,
+        sampling=sampling,
+        spreading=PETSc.Mat().createTranspose(sampling),
+        adsorbent=fluid.adsorbent,
+        site_emphasis=fluid.site_emphasis,
+        exchange=None,
     )
 
 
@@ -205,11 +235,6 @@ def _coarse_space(
     whole = of_fluid.transposeMatMult(linear.matMult(of_vertices)).copy()
     whole.axpy(1, of_inside.transposeMatMult(interior))
     return whole
-
-
-def _scaled(rows: PETSc.Mat, factors: Floats) -> PETSc.Mat:
-    rows.diagonalScale(L=PETSc.Vec().createWithArray(factors, comm=rows.comm))
-    return rows
 
 
 def _transposed(original: PETSc.Mat) -> PETSc.Mat:

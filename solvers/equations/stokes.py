@@ -1,10 +1,12 @@
-"""Creeping flow through the column, at unit viscosity and unit inlet velocity.
+"""Steady flow through the column, at unit viscosity and unit inlet velocity.
 
-−∇p + ∇²u = 0,  ∇·u = 0     in the fluid
-u = 0                        on the grains and the wall
-u = (1, 0, 0)                at the inlet
-∂u/∂n = p n                  at the outlet
-u·n = 0, no shear            on mirror planes
+R u·∇u = −∇p + ∇²u,  ∇·u = 0          in the fluid
+u = 0                                  on the grains and the wall
+u = (1, 0, 0)                          at the inlet
+∂u/∂n = p n + (R/2) min(u·n, 0) u      at the outlet
+u·n = 0, no shear                      on mirror planes
+
+R is the Reynolds number of the mesh's unit of length. It is zero in creeping flow.
 """
 
 import math
@@ -22,6 +24,7 @@ from packsorb.geometry.meshes.mesh import Boundary
 from packsorb.solvers.algebra.linear import product
 from packsorb.solvers.fem.assembly import embedding, integral, matrix, selection, vector
 from packsorb.solvers.fem.domain import Domain, as_function
+from packsorb.solvers.fem.inertial_iteration import iterate_inertial_flow
 from packsorb.solvers.fem.saddle import Block, Constraints, SaddleSystem
 from packsorb.solvers.fem.saddle_iteration import StokesOperators, iterate_flow
 from packsorb.solvers.fem.vector_laplacian import Freedom
@@ -48,7 +51,7 @@ def flow_spaces(domain: Domain) -> tuple[fem.FunctionSpace, fem.FunctionSpace]:
     return domain.space(VELOCITY_DEGREE, (3,)), domain.space(PRESSURE_DEGREE)
 
 
-def solve_flow(domain: Domain, inlet_area: float, direct: bool) -> Flow:
+def solve_flow(domain: Domain, inlet_area: float, direct: bool, reynolds: float = 0.0) -> Flow:
     """``inlet_area`` is the exact one of this domain; it sets the flow rate."""
     velocities, pressures = flow_spaces(domain)
     component = domain.space(VELOCITY_DEGREE)
@@ -57,7 +60,9 @@ def solve_flow(domain: Domain, inlet_area: float, direct: bool) -> Flow:
     shares = vector(ufl.TestFunction(component) * domain.ds(FLUX_QUADRATURE, Boundary.INLET))
     given = np.zeros((len(plug), 3))
     given[plug, 0] = inlet_area / domain.comm.allreduce(shares @ plug)
-    flow = solve_stokes(domain, (component, velocities, pressures), given, direct)
+    flow = solve_stokes(
+        domain, (component, velocities, pressures), given, direct, reynolds=reynolds
+    )
     leaving = integral(flow.velocity[0] * domain.ds(FLUX_QUADRATURE, Boundary.OUTLET))
     if not abs(leaving / inlet_area - 1) < 1e-4:
         raise ComputationError(f"{leaving / inlet_area:.5%} of the flow reaches the outlet")
@@ -71,14 +76,16 @@ def solve_stokes(
     direct: bool,
     force: Floats | float = 0.0,
     tolerance: float = TOLERANCE,
+    reynolds: float = 0.0,
 ) -> Flow:
     """The flow with the nodal velocities ``given`` on the inlet and the solid, under ``force``.
 
-    ∫ ∇u : ∇v + ∫ v·∇p − ∫_ends p v·n = ∫ f·v
-               ∫ u·∇r − ∫_ends r u·n = 0
+    R ∫ (u·∇u + u ∇·u/2)·v + ∫ ∇u : ∇v + ∫ v·∇p − ∫_ends p v·n = ∫ f·v
+                                        ∫ u·∇r − ∫_ends r u·n = 0
 
     The pressure term is integrated by parts, so that the second line is the very sum that
-    advection forms for a uniform concentration, on curved cells too.
+    advection forms for a uniform concentration, on curved cells too. A flow with inertia is never
+    solved by the ``direct`` method.
     """
     component, velocities, pressures = spaces
     p, v = ufl.TrialFunction(pressures), ufl.TestFunction(velocities)
@@ -98,7 +105,7 @@ def solve_stokes(
     def darcy(space: fem.FunctionSpace) -> PETSc.Mat:
         return selection(domain.comm, ~domain.nodes_on(space, Boundary.OUTLET))
 
-    if direct:
+    if direct and not reynolds:
         viscous, gradient = matrix(laplacian(component)), matrix(pushing)
         force = force - np.column_stack([product(viscous)(column) for column in given.T])
         source = -product(gradient, True)(given.ravel())
@@ -111,7 +118,15 @@ def solve_stokes(
         operators = StokesOperators(
             domain, (component, pressures), laplacian, pushing, partial(_freedom, domain), darcy
         )
-        velocity, pressure, iterations = iterate_flow(operators, given, force, 10 * tolerance)
+        if reynolds:
+            outlet = vector(
+                ufl.TestFunction(component) * domain.ds(FLUX_QUADRATURE, Boundary.OUTLET)
+            )
+            outlet *= domain.nodes_on(component, Boundary.OUTLET)
+            problem = operators, component, given, force, reynolds, outlet
+            velocity, pressure, iterations = iterate_inertial_flow(*problem, 10 * tolerance)
+        else:
+            velocity, pressure, iterations = iterate_flow(operators, given, force, 10 * tolerance)
         operators.destroy()
         del operators
     return Flow(

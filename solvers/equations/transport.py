@@ -24,6 +24,7 @@ from packsorb.solvers.fem.assembly import (
     interpolation,
     matrix,
     sampling_matrix,
+    selection,
     sparse_matrix,
     vector,
 )
@@ -70,6 +71,15 @@ def face_rule() -> tuple[Floats, Floats]:
 def grain_sites(domain: Domain, mass_per_area: Floats) -> Sites:
     """``mass_per_area`` is ρ_a V/A of each grain, in kg/m²."""
     cell, face = domain.faces(Boundary.GRAIN)
+    return face_sites(
+        domain, cell, face, mass_per_area[domain.tags[cell, face] - Boundary.GRAIN, None]
+    )
+
+
+def face_sites(
+    domain: Domain, cell: Integers, face: Integers, density: Floats | float = 1.0
+) -> Sites:
+    """With a mass of ``density`` for each unit of their area."""
     shapes, (flat, weights) = domain.shapes, face_rule()
     corners = np.asarray(basix.geometry(basix.CellType.tetrahedron))[FACE_VERTICES]
     spans = corners[:, 1:] - corners[:, :1]
@@ -82,7 +92,6 @@ def grain_sites(domain: Domain, mass_per_area: Floats) -> Sites:
         nodes = shapes.nodes[shapes.cells[cell[face == number]]]
         first, second = (along @ nodes for along in np.tensordot(spans[number], gradients, 1))
         areas[face == number] = weights * np.linalg.norm(np.cross(first, second), axis=2)
-    density = mass_per_area[domain.tags[cell, face] - Boundary.GRAIN, None]
     return Sites(cell, points[face], density * areas * domain.unit**2 * domain.copies)
 
 
@@ -152,6 +161,16 @@ def discretise_pores(
     system.storage.scale(size)
     system.transport.scale(size)
     return system, peclet
+
+
+def wall_contact(domain: Domain) -> PETSc.Mat:
+    """∫_wall u v for the whole column, with no entry that is not on the wall."""
+    space = domain.space(DEGREE)
+    form = ufl.TrialFunction(space) * ufl.TestFunction(space) * domain.ds(6, Boundary.WALL)
+    on_wall = selection(domain.comm, domain.nodes_on(space, Boundary.WALL))
+    contact = matrix(form).ptap(on_wall).ptap(on_wall.transpose(PETSc.Mat())).copy()
+    contact.scale(domain.unit**2 * domain.copies)
+    return contact
 
 
 def graph_laplacian(stiffness: PETSc.Mat) -> PETSc.Mat:

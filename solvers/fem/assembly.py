@@ -10,6 +10,7 @@ from dolfinx import fem
 from scipy.sparse import csr_array
 
 from packsorb.base import Floats, Integers
+from packsorb.solvers.algebra.linear import LinearMap, product
 from packsorb.solvers.fem.compiling import comm_of, compile_form
 from packsorb.solvers.fem.domain import owned
 
@@ -105,3 +106,32 @@ def block_diagonal(blocks: list[PETSc.Mat]) -> PETSc.Mat:
     arrays = pointers, np.concatenate(columns).astype(PETSc.IntType), np.concatenate(values)
     sizes = [(count * local, None) for local in blocks[0].local_size]
     return PETSc.Mat().createAIJ(sizes, csr=arrays, comm=blocks[0].comm)
+
+
+def row_maps(stacked: PETSc.Mat, count: int) -> LinearMap:
+    """The product with such a matrix, from and to arrays with a row for each part."""
+    apply, shape = product(stacked), (count, stacked.local_size[0] // count)
+    return lambda values: apply(values.ravel()).reshape(shape)
+
+
+def pointwise(comm: MPI.Intracomm, blocks: Floats, sparse: bool = False) -> PETSc.Mat:
+    """For such vectors, a small matrix (parts, parts, points) at each point.
+
+    It keeps its zeros, and so its pattern, unless it is ``sparse``.
+    """
+    high, wide, points = blocks.shape
+    columns = np.arange(wide * points).reshape(wide, points).T.ravel()
+    columns = np.tile(columns + (comm.exscan(wide * points) or 0), high).astype(PETSc.IntType)
+    values = blocks.transpose(0, 2, 1).ravel()
+    starts = np.arange(0, len(values) + 1, wide, dtype=PETSc.IntType)
+    if sparse:
+        starts = np.append(0, np.cumsum(values != 0))[starts].astype(PETSc.IntType)
+        columns, values = columns[values != 0], values[values != 0]
+    sizes = (high * points, None), (wide * points, None)
+    return PETSc.Mat().createAIJ(sizes, csr=(starts, columns, values), comm=comm)
+
+
+def scaled_rows(rows: PETSc.Mat, factors: Floats) -> PETSc.Mat:
+    """In place."""
+    rows.diagonalScale(L=PETSc.Vec().createWithArray(factors, comm=rows.comm))
+    return rows

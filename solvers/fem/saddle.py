@@ -51,6 +51,7 @@ class ViscousInverse:
         laplacian: PETSc.Mat,
         constrain: Callable[[fem.FunctionSpace], Sequence[Block]],
         nested_dissection: bool = False,
+        definite: bool = True,
     ) -> None:
         blocks = constrain(space)
         self._nodes = owned(space)
@@ -65,7 +66,7 @@ class ViscousInverse:
         self._groups = []
         for members in alike.values():
             reduced = _sum([_reduced(laplacian, e) for e in blocks[members[0]].values()])
-            self._groups.append((members, Inverse(reduced, True, nested_dissection)))
+            self._groups.append((members, Inverse(reduced, definite, nested_dissection)))
 
     def restrict(self, nodal: Floats) -> Floats:
         parts = [sum(e(nodal[:, i]) for i, e in block.items()) for block in self._restrict]
@@ -95,7 +96,8 @@ class SaddleSystem:
     """Taylor–Hood Stokes flow at unit viscosity. It takes over ``laplacian`` and ``gradient``.
 
     Conjugate gradients run on the pressure's Schur complement, which is preconditioned by the mass
-    matrix and by ``darcy_matrix``.
+    matrix and by ``darcy_matrix``. A ``laplacian`` with convection is not ``definite``, and such a
+    system serves only to precondition.
     """
 
     def __init__(
@@ -107,26 +109,27 @@ class SaddleSystem:
         gradient: PETSc.Mat,
         constraints: Constraints,
         nested_dissection: bool = False,
+        definite: bool = True,
     ) -> None:
         self._comm, self._matrix = domain.comm, gradient
-        self._viscous = ViscousInverse(
-            component_space, laplacian, constraints.velocity, nested_dissection
+        self.viscous = ViscousInverse(
+            component_space, laplacian, constraints.velocity, nested_dissection, definite
         )
         laplacian.destroy()
         self._gradient, self._divergence = product(gradient), product(gradient, True)
-        self._extend: LinearMap = np.asarray
-        self._restrict: LinearMap = np.asarray
+        self.extend: LinearMap = np.asarray
+        self.restrict: LinearMap = np.asarray
 
         p, r = ufl.TrialFunction(pressure_space), ufl.TestFunction(pressure_space)
         mass = matrix(p * r * domain.dx(2 * pressure_space.element.basix_element.degree))
         if constraints.pressure:
             free = constraints.pressure(pressure_space)
-            mass, self._extend, self._restrict = mass.ptap(free), product(free), product(free, True)
+            mass, self.extend, self.restrict = mass.ptap(free), product(free), product(free, True)
         self._mass, self._mass_inverse = mass, relaxation(mass, 2)
 
         volumes = vector(ufl.TestFunction(component_space) * domain.dx(4))
-        load = self._viscous.restrict(np.outer(volumes, np.ones(3)))
-        flow = self._viscous.extend(self._viscous(load))
+        load = self.viscous.restrict(np.outer(volumes, np.ones(3)))
+        flow = self.viscous.extend(self.viscous(load))
         conductance = as_function(component_space, flow.max(axis=1))
         darcy, lift = darcy_matrix(domain, conductance, pressure_space, constraints.darcy)
         self._darcy = Inverse(darcy, True)
@@ -134,32 +137,40 @@ class SaddleSystem:
 
     def solve(self, force: Floats, source: Floats, tolerance: float) -> tuple[Floats, Floats, int]:
         """From f (nodes, 3) and g, the nodal velocity and pressure, and the iteration count."""
-        viscous = self._viscous
-        f, g = viscous.restrict(force), self._restrict(source)
-
-        def push(p: Floats) -> Floats:
-            return viscous.restrict(self._gradient(self._extend(p)).reshape(-1, 3))
-
-        def leak(u: Floats) -> Floats:
-            return self._restrict(self._divergence(viscous.extend(u).ravel()))
+        viscous = self.viscous
+        f, g = viscous.restrict(force), self.restrict(source)
 
         def schur(p: Floats) -> Floats:
-            return leak(viscous(push(p)))
+            return self.leak(viscous(self.push(p)))
 
         with flow_progress(tolerance) as show:
             pressure, iterations = solve_krylov(
-                "cg", schur, self._schur_inverse, leak(viscous(f)) - g, self._comm, tolerance, show
+                "cg",
+                schur,
+                self.schur_inverse,
+                self.leak(viscous(f)) - g,
+                self._comm,
+                tolerance,
+                show,
             )
-        velocity = viscous(f - push(pressure))
-        return viscous.extend(velocity), self._extend(pressure), iterations
+        velocity = viscous(f - self.push(pressure))
+        return viscous.extend(velocity), self.extend(pressure), iterations
+
+    def push(self, p: Floats) -> Floats:
+        """G p, among the free unknowns."""
+        return self.viscous.restrict(self._gradient(self.extend(p)).reshape(-1, 3))
+
+    def leak(self, u: Floats) -> Floats:
+        """Gᵀ u, likewise."""
+        return self.restrict(self._divergence(self.viscous.extend(u).ravel()))
 
     def destroy(self) -> None:
-        for part in (self._viscous, self._darcy, self._matrix, self._mass):
+        for part in (self.viscous, self._darcy, self._matrix, self._mass):
             part.destroy()
 
-    def _schur_inverse(self, residual: Floats) -> Floats:
-        smooth = self._lift(self._darcy(self._lower(self._extend(residual))))
-        return self._mass_inverse(residual) + self._restrict(smooth)
+    def schur_inverse(self, residual: Floats, viscosity: float = 1.0) -> Floats:
+        smooth = self._lift(self._darcy(self._lower(self.extend(residual))))
+        return viscosity * self._mass_inverse(residual) + self.restrict(smooth)
 
 
 def darcy_matrix(

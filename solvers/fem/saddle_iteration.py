@@ -69,11 +69,24 @@ class StokesOperators:
         self._copies = np.flatnonzero(self._copies)
         del mass
 
-        coarse, self._lift = darcy_matrix(domain, self._conductance(domain), space, darcy)
-        self._darcy = Multigrid()
+        #: The root of the viscosity that the preconditioner takes at each pressure.
+        self.root_viscosity: Floats | float = 1.0
+        self._domain, self._darcy_terms = domain, (space, darcy)
+        self._darcy, self._lift = Multigrid(), PETSc.Mat()
+        self.refresh_darcy()
+        self.divergence = assemble(gradient, self.pressures, self.velocities)
+
+    def refresh_darcy(self) -> None:
+        """Suit the pressure's preconditioner to the velocity's."""
+        self.destroy()
+        conductance, self._darcy = self._conductance(self._domain), Multigrid()
+        coarse, self._lift = darcy_matrix(self._domain, conductance, *self._darcy_terms)
         self._darcy.take(coarse)
         self._up, self._down = product(self._lift), product(self._lift, True)
-        self.divergence = assemble(gradient, self.pressures, self.velocities)
+
+    def to_nodes(self, both: Floats) -> tuple[Floats, Floats]:
+        u, p = self.split(both)
+        return self.velocities.to_nodes(u[:, :3]), self.pressures.to_nodes(p)
 
     def split(self, both: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         cut = 4 * self.velocities.count
@@ -135,8 +148,11 @@ class StokesOperators:
     def _schur_inverse(self, residual: Floats) -> Floats:
         pressures = self.pressures
         smooth = self._up(self._darcy(self._down(pressures.to_nodes(residual))))
+        residual *= self.root_viscosity
         self._mass.solve(pressures.add_up(residual))
-        return pressures.average(residual) + pressures.add_up(pressures.from_nodes(smooth))
+        return self.root_viscosity * pressures.average(residual) + pressures.add_up(
+            pressures.from_nodes(smooth)
+        )
 
     def _conductance(self, domain: Domain) -> fem.Function:
         """Roughly w, with −∇²w = 1: the flow along the axis, which no mirror hinders."""
@@ -144,7 +160,7 @@ class StokesOperators:
 
         def preconditioned(flat: np.ndarray) -> np.ndarray:
             result = np.zeros_like(load)
-            viscous.add_product(viscous.relax(flat.reshape(-1, 4).copy()), result)
+            viscous.add_relaxed(viscous.relax(flat.reshape(-1, 4).copy()), result)
             velocities.add_up(result)[velocities.copies] = 0
             return result.ravel()
 
@@ -161,7 +177,12 @@ def iterate_flow(
     operators: StokesOperators, given: Floats, force: Floats | float, tolerance: float
 ) -> tuple[Floats, Floats, int]:
     """The velocity less the ``given`` one, the pressure, and the iteration count."""
-    comm, load = operators.comm, operators.load(given, force)
+    solution, iterations = creeping_flow(operators, operators.load(given, force), tolerance)
+    return *operators.to_nodes(solution), iterations
+
+
+def creeping_flow(operators: StokesOperators, load: Floats, tolerance: float) -> tuple[Floats, int]:
+    comm = operators.comm
     solution, iterations, restart = np.zeros(operators.size), 0, _RESTART
     first = before = math.inf
     with flow_progress(tolerance) as show, reusing_memory():
@@ -188,5 +209,4 @@ def iterate_flow(
             del basis
             solution += np.float32(size) * operators.precondition(found)[0]
             iterations += count
-    u, p = operators.split(solution)
-    return operators.velocities.to_nodes(u[:, :3]), operators.pressures.to_nodes(p), iterations
+    return solution, iterations

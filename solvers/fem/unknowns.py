@@ -84,12 +84,17 @@ class Unknowns:
     def diagonal(self, matrix: Rows) -> np.ndarray:
         return self.add_up(matrix.values[matrix.starts[:-1]])
 
-    def factors(self, matrix: Rows, threshold: float, held: float = 1.0) -> Factors:
-        """Of this rank's part of a symmetric matrix, and ``held`` of the others' diagonal."""
-        values = matrix.values
+    def factors(
+        self, matrix: Rows, threshold: float, held: float = 1.0, lower: np.ndarray | None = None
+    ) -> Factors:
+        """Of this rank's part of a matrix, and ``held`` of the others' diagonal.
+
+        It is symmetric, unless the transpose of its ``lower`` triangle is given.
+        """
+        values, lower = matrix.values, matrix.values if lower is None else lower
         diagonal = held * self.diagonal(matrix) + (1 - held) * values[matrix.starts[:-1]]
         with fail_together(self.comm):
-            triangles = Triangles(matrix.starts, matrix.columns, values, values, diagonal)
+            triangles = Triangles(matrix.starts, matrix.columns, values, lower, diagonal)
             return Factors(triangles, threshold)
 
 

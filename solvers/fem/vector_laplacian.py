@@ -4,6 +4,7 @@ Fields are (unknowns, 4), as the kernels take them.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,11 @@ from dolfinx import fem
 from scipy.sparse import csr_array
 
 from packsorb.base import Floats
+from packsorb.kernels.convection import Convection, add_general
+from packsorb.kernels.factors import Triangles
 from packsorb.kernels.products import add_symmetric
 from packsorb.solvers.fem.domain import Domain
+from packsorb.solvers.fem.steady_flow import element_of
 from packsorb.solvers.fem.unknowns import Unknowns, assemble
 
 _THRESHOLD, _COARSE_THRESHOLD = 0.01, 1e-3
@@ -23,6 +27,7 @@ _HELD = 0.3
 # Linear elements help only if there are this many free vertices for each unknown. In a random bed
 # at the standard resolution nearly every vertex lies on a grain.
 _FEWEST_VERTICES = 0.01
+_UPWINDING, _COARSE_UPWINDING = 0.08, 0.5
 
 
 class Freedom(NamedTuple):
@@ -47,8 +52,10 @@ class VectorLaplacian:
         self.unknowns = unknowns = Unknowns(space, kinds)
         self.matrix = assemble(form(space), unknowns)
         is_linear = space.element.basix_element.degree == 1
-        threshold = _COARSE_THRESHOLD if is_linear else _THRESHOLD
-        self.factors = unknowns.factors(self.matrix, threshold, _HELD)
+        self._space, self._threshold = space, _COARSE_THRESHOLD if is_linear else _THRESHOLD
+        self._upwinding = _COARSE_UPWINDING if is_linear else _UPWINDING
+        self._convected: Triangles | None = None
+        self.factors = unknowns.factors(self.matrix, self._threshold, _HELD)
         own = self.matrix.values[self.matrix.starts[unknowns.shared]]
         self._shares = (own / unknowns.diagonal(self.matrix)[unknowns.shared])[:, None]
         self._cut = unknowns.count - len(unknowns.shared)
@@ -74,11 +81,39 @@ class VectorLaplacian:
         """Add this rank's part of it."""
         add_symmetric(self.matrix, field, result)
 
+    def add_relaxed(self, field: np.ndarray, result: np.ndarray) -> None:
+        """The same for the matrix that ``relax`` inverts."""
+        if self._convected:
+            add_general(self._convected, field, result)
+        else:
+            self.add_product(field, result)
+
+    def convect(
+        self,
+        convection: Convection,
+        space: fem.FunctionSpace,
+        carrier: np.ndarray,
+        diagonal: np.ndarray | float = 0.0,
+    ) -> None:
+        """Let ``relax`` allow for convection by a ``carrier`` in ``space``, and a ``diagonal``."""
+        unknowns, rows = self.unknowns, self.matrix
+        self._convected = None
+        del self.factors
+        upper, lower, first = rows.values.copy(), rows.values.copy(), rows.starts[:-1]
+        both = Triangles(rows.starts, rows.columns, upper, lower, upper[first])
+        element = element_of(self._space, space, unknowns.of_cells)
+        convection.add_upwinded(carrier, self._upwinding, element, both)
+        upper[first] += diagonal
+        self.factors = unknowns.factors(replace(rows, values=upper), self._threshold, _HELD, lower)
+        self._convected = both
+        if self._coarse:
+            self._coarse.convect(convection, space, carrier)
+
     def relax(self, load: np.ndarray) -> np.ndarray:
         """Turn each rank's part of a load, in single precision, into the rough solution."""
         if self._coarse:
             smooth = self.constrain(self._lift @ self._coarse.relax(self._lift.T @ load))
-            add_symmetric(self.matrix, -smooth, load)
+            self.add_relaxed(-smooth, load)
         factors, add_up = self.factors, self.unknowns.add_up
         free, cut, end = int(self._sliding.start), self._cut, len(load)
         # The free nodes come first, so their factors are those of the constrained matrix.

@@ -28,6 +28,11 @@ class Binding(ABC):
     laws: Sequence[Isotherm]
 
     @property
+    def size(self) -> int:
+        """The rows of its arrays."""
+        return len(self.laws)
+
+    @property
     def competes(self) -> bool:
         return False
 

@@ -81,6 +81,15 @@ class Isotherm(ABC):
         return math.inf
 
     @property
+    def order_in_concentration(self) -> float:
+        """That of a rate law's adsorption."""
+        return 1.0
+
+    def by_site(self, count: int) -> list["Isotherm"]:
+        """The isotherms of that many kinds of site, whose loadings add up to this one's."""
+        return [self, *[ISOTHERMS["linear"](0.0)] * (count - 1)]  # type: ignore[call-arg]
+
+    @property
     def is_first_order(self) -> bool:
         """Is it a rate law that is proportional to c and to q where both are small?"""
         return False

@@ -32,10 +32,10 @@ PROFILE_EMPHASIS = 0.01
 class PorousGrains(Uptake):
     """``pores`` is ε_p/ρ_a, and ``sizes`` are radii, each with its share of the mass.
 
-    With no ``elements`` a grain is uniform inside, and needs no diffusivities.
+    Once coupled with heat, it has ``pores`` for each field. With no ``elements`` a grain is uniform inside, and needs no diffusivities.
     """
 
-    pores: float
+    pores: Any
     pore_diffusivity: tuple[float, ...] | float = 0.0
     surface_diffusivity: tuple[float, ...] | float = 0.0
     sizes: tuple[tuple[float, float], ...] = ((1.0, 1.0),)
@@ -53,7 +53,7 @@ class PorousGrains(Uptake):
     def diffusivities(self) -> list[list[float]]:
         """D_p and D_s of each solute."""
         given = self.pore_diffusivity, self.surface_diffusivity
-        return np.array([np.broadcast_to(each, self.solutes) for each in given]).T.tolist()
+        return np.array([np.broadcast_to(each, self.fields) for each in given]).T.tolist()
 
     def refined(self, factor: float) -> Self:
         return replace(self, elements=math.ceil(self.elements * factor))
@@ -63,6 +63,9 @@ class PorousGrains(Uptake):
 
     def loading(self, state: Floats) -> Floats:
         return self._grid.weights @ state[:, self.rows // 2 :]
+
+    def inside(self, state: Floats) -> Floats:
+        return state[:, : self.rows // 2]
 
     def held(self, state: Floats) -> Floats:
         return self._grid.weights @ self._amounts(state)
@@ -92,12 +95,17 @@ class PorousGrains(Uptake):
     ) -> LocalStep | None:
         grid, (solutes, sites), nodes = self._grid, c.shape, self.rows // 2
         c_p, q, shape = state[:, :nodes], state[:, nodes:], (solutes, nodes, sites)
-        storage, (by_c, by_q) = alpha * grid.weights[:, None], self._own_conductances
+        alpha, pores = alpha if self.pace is None else alpha * self.pace, self._pores
+        storage = np.atleast_2d(alpha)[:, None] * grid.weights[:, None]
+        by_c, by_q = self._own_conductances
+        if self.binding.size > len(self.binding.laws) and not self.elements:
+            # Such a grain may have neither pores nor a film, and then the fluid gives way.
+            by_c = 1 / (1 / by_c + np.reshape(exchange, (solutes, 1, -1)) / storage)
 
         # Go to the binding curve as each node would if its neighbours stood still.
         ratio = (scales.concentration / scales.loading)[..., None]
         drop = np.empty(shape)
-        drop[:] = (storage + by_q) / np.maximum(self.pores * storage + by_c, 1e-300)
+        drop[:] = (storage + by_q) / np.maximum(pores * storage + by_c, 1e-300)
         drop = np.minimum(np.maximum(drop, 1e-9 * ratio), MOST_EXCHANGE * ratio)
         leverage = np.maximum(drop / ratio, 1)
         precision = np.reshape(tolerance, (-1, 1, 1)) / leverage
@@ -115,14 +123,14 @@ class PorousGrains(Uptake):
         solved = self._step(alpha, c, self._amounts(base), offset, slope)
         if solved is None:
             return None
-        pores, responses = solved[0], solved[1:].swapaxes(0, 1)
+        c_p, responses = solved[0], solved[1:].swapaxes(0, 1)
 
         def state_at(change: Floats) -> Floats:
-            moved = pores + times(responses, change[:, None])
+            moved = c_p + times(responses, change[:, None])
             return np.concatenate([moved, offset + times(slope, moved)], axis=1)
 
-        gains = self.pores * responses + np.einsum("ikns,kjns->ijns", slope, responses)
-        held = grid.weights @ (self.pores * pores + offset + times(slope, pores))
+        gains = pores[..., None] * responses + np.einsum("ikns,kjns->ijns", slope, responses)
+        held = grid.weights @ (pores * c_p + offset + times(slope, c_p))
         # The stepper weighs this by the fluid's leverage, which only the grain's mean has.
         mean, rest = grid.weights @ miss, grid.weights @ (leverage * miss) ** 2
         outer = np.maximum(exchange / ratio[:, 0], 1)
@@ -130,12 +138,17 @@ class PorousGrains(Uptake):
         return LocalStep(misfit, held, grid.weights @ gains, state_at)
 
     def _amounts(self, state: Floats) -> Floats:
-        return self.pores * state[:, : self.rows // 2] + state[:, self.rows // 2 :]
+        return self._pores * state[:, : self.rows // 2] + state[:, self.rows // 2 :]
+
+    @cached_property
+    def _pores(self) -> Floats:
+        return np.broadcast_to(self.pores, self.fields)[:, None, None]
 
     @cached_property
     def _conductances(self) -> Floats:
         """What multiplies ∇c_p and ∇q in the flux, for each solute (2, solutes, 1)."""
-        return (np.array(self.diffusivities) * [self.pores, 1]).T[..., None]
+        by_c, by_q = np.transpose(self.diffusivities)[..., None]
+        return np.array([by_c * self._pores[:, 0], by_q])
 
     @cached_property
     def _own_conductances(self) -> tuple[Floats, Floats]:
@@ -164,12 +177,12 @@ class PorousGrains(Uptake):
     @cached_property
     def _lag(self) -> Floats:
         """The film's resistance for each solute at each node, or 1 inside a grain."""
-        resistance, shares = np.broadcast_to(self.film_resistance, self.solutes), self._film_shares
+        resistance, shares = np.broadcast_to(self.film_resistance, self.fields), self._film_shares
         return np.where(shares > 0, resistance[:, None] / np.maximum(shares, 1e-300), 1.0)
 
     @cached_property
     def _step(self) -> RadialStep:
         """A surface node's balance is multiplied by its film's resistance, which may be zero."""
         grid, is_surface = self._grid, self._film_shares > 0
-        terms = is_surface, self._lag, self._conductances[..., 0], self.pores
+        terms = is_surface, self._lag, self._conductances[..., 0], self._pores
         return RadialStep(grid.weights, grid.stiffness, *terms)

@@ -84,6 +84,10 @@ class Sips(RateLaw, name="sips"):
         return self.desorption_rate > 0
 
     @property
+    def order_in_concentration(self) -> float:
+        return self.m
+
+    @property
     def is_first_order(self) -> bool:
         return self.m == self.n == 1
 

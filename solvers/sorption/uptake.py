@@ -11,6 +11,7 @@ import numpy as np
 
 from packsorb.base import Floats
 from packsorb.solvers.sorption.binding import Binding
+from packsorb.solvers.sorption.heat import Heat
 from packsorb.solvers.sorption.law import Scales
 from packsorb.solvers.sorption.local_step import settle, times
 
@@ -29,15 +30,19 @@ class Uptake:
     """Binding on the surface of a grain, behind a film in the averaged models.
 
     The surface sees c less the film's resistance, ρ_b/(k_f a), times ∂q/∂t. A subclass gives the
-    grain an interior.
+    grain an interior. The ``heat`` takes effect once the uptake is ``coupled``. A ``pace`` makes
+    the time at each site pass more slowly by a factor.
     """
 
     binding: Binding
     film_resistance: tuple[float, ...] | float = 0.0
+    heat: Heat | None = None
+    pace: Floats | None = None
 
     @property
-    def solutes(self) -> int:
-        return len(self.binding.laws)
+    def fields(self) -> int:
+        """Its solutes, and their heat once it is ``coupled``."""
+        return self.binding.size
 
     @property
     def rows(self) -> int:
@@ -60,6 +65,10 @@ class Uptake:
     def loading(self, state: Floats) -> Floats:
         return state[:, 0]
 
+    def inside(self, state: Floats) -> Floats:
+        """The concentrations (solutes, nodes, sites) within the grains, if they have any."""
+        return state[:, :0]
+
     def held(self, state: Floats) -> Floats:
         """The loading and what the pores hold."""
         return state[:, 0]
@@ -76,12 +85,12 @@ class Uptake:
     def highest_concentration(self, level: Floats, loading: Floats, dose: float) -> Floats:
         """The bound on c, if feed and start are at most ``level`` and q starts at ``loading``.
 
-        ``dose`` is the adsorbent's mass over the fluid's volume. A solute that another can push
-        out rises above its feed, and has no bound.
+        ``dose`` is the adsorbent's mass over the fluid's volume. A solute that another or the
+        heat can push out rises above its feed, and has no bound.
         """
         binding, highest = self.binding, np.array(level, dtype=float)
-        if binding.competes:
-            return np.full(self.solutes, np.inf)
+        if binding.competes or self.heat:
+            return np.full(self.fields, np.inf)
         # Grains that start overloaded raise c toward the level that they are in equilibrium with.
         for i in np.flatnonzero((loading > binding.alone(level)) & binding.is_reversible).tolist():
             ceiling = level[i] + dose * loading[i]
@@ -102,7 +111,7 @@ class Uptake:
 
         ``exchange`` is by how much c would fall for each unit that a site gains.
         """
-        q, base = state[:, 0], base[:, 0]
+        q, base, alpha = state[:, 0], base[:, 0], alpha if self.pace is None else alpha * self.pace
         film = np.reshape(self.film_resistance, (-1, 1)) * alpha
         origin = c + exchange * q + film * base
         found = settle(self.binding, origin, q, base, alpha, exchange, film, scales, tolerance)

@@ -14,7 +14,7 @@ _ROW_SPACING = 0.04  # of the range
 
 @dataclass
 class History:
-    """A row of values after each step. ``layout`` names its parts, whose first axis is the solute.
+    """A row of values after each step. ``layout`` names its parts, whose first axis is the field.
 
     Between steps, values follow the polynomial of the step's own order, so they are as accurate
     as at the steps, and the steps need not land on the times of the output.
@@ -28,8 +28,8 @@ class History:
     highest: Any = -np.inf
     settled: bool = False  # whether the column reached equilibrium with its last feed
 
-    def of_solute(self, number: int) -> "History":
-        """The same for one solute, without that axis."""
+    def of_field(self, number: int) -> "History":
+        """The same for one field, without that axis."""
         blocks = self.layout.blocks
         layout = StateLayout(*(Block(block.name, block.shape[1:]) for block in blocks))
         places = np.arange(self.layout.size, dtype=float)

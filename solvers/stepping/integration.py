@@ -19,17 +19,18 @@ from packsorb.solvers.stepping.history import History
 from packsorb.solvers.stepping.layout import Block, StateLayout
 from packsorb.solvers.stepping.operation import (
     LONGEST_WAIT,
+    OUTLET_SETTLED,
     Inventory,
     Operation,
     error_scales,
-    highest_concentration,
     usual_levels,
 )
+from packsorb.solvers.stepping.readings import extremes, readings
 from packsorb.solvers.stepping.sorption_step import SorptionStep
+from packsorb.solvers.stepping.transported import Transported
 
 MOST_STEPS = 200_000
 _LOOSEST = 30
-_OUTLET_SETTLED = 5e-4  # how near to the feed, over its scale, at equilibrium
 
 
 @dataclass
@@ -64,8 +65,10 @@ def integrate(
         error_scales(operation, uptake, inventory),
         usual_levels(operation, uptake, inventory),
     )
-    highest = highest_concentration(operation, uptake, inventory)
-    step = SorptionStep(system, uptake, scales, levels, highest, tolerance)
+    fields, is_uneven = Transported.of(operation, uptake, inventory), uptake.heat or inventory.gas
+    step = SorptionStep(
+        system, fields.uptake, fields.scales, fields.levels, fields.highest, tolerance
+    )
     time_scale = inventory.time_scale(
         uptake, np.where(levels > 0, levels, scales.concentration[:, 0])
     )
@@ -74,40 +77,16 @@ def integrate(
     # the mass is exact anyway. At full tolerance it would take half of all the steps.
     early = min(operation.interval, inventory.volume / inventory.flow_rate / 4)
 
-    def measure(raw: Floats, state: Floats, moved: Floats) -> dict[str, Floats]:
-        """This rank's shares for each solute, in mol and mol/s, and those of the probes."""
-        c, sites = layout.view(state, "concentration"), layout.view(state, "sites")
-        adsorbed, held = (part(sites) @ system.adsorbent for part in (uptake.loading, uptake.held))
-        unlimited = layout.view(raw, "concentration") @ system.outflow
-        limiting = {"limited": moved, "unlimited_outlet_flux": unlimited} if system.limiter else {}
-        return (
-            limiting
-            | {
-                "outlet_flux": c @ system.outflow,
-                "dissolved": c @ system.volumes + (held - adsorbed),
-                "adsorbed": adsorbed,
-                "left": layout.view(state, "left") / comm.size,
-                "shifted": step.jacobian.shifted / comm.size,
-                "diffused": step.diffused,
-            }
-            | {
-                name: np.array([probe(row) for row in c[:, system.fluid]])
-                for name, probe in probes.items()
-            }
-        )
-
     def record(run: IntegrationState, time: float, order: int) -> None:
         (state, moved), history = step.limited(run.stepper.states[0]), run.history
-        row = history.layout.pack(**measure(run.stepper.states[0], state, moved))
-        c = layout.view(state, "concentration")[:, system.fluid]
-        extremes = np.array([-c.min(axis=1, initial=np.inf), c.max(axis=1, initial=-np.inf)])
+        row = history.layout.pack(**readings(step, run.stepper.states[0], state, moved, probes))
         comm.Allreduce(MPI.IN_PLACE, row)
-        comm.Allreduce(MPI.IN_PLACE, extremes, MPI.MAX)
+        lowest, highest = extremes(step, state)
         history.times.append(time)
         history.orders.append(order)
         history.rows.append(row)
-        history.lowest = np.minimum(history.lowest, -extremes[0])
-        history.highest = np.maximum(history.highest, extremes[1])
+        history.lowest = np.minimum(history.lowest, lowest)
+        history.highest = np.maximum(history.highest, highest)
         start = operation.feed[run.feed_number][0]
         for due in operation.snapshot_times[
             len(run.snapshots) : bisect(operation.snapshot_times, time)
@@ -115,9 +94,14 @@ def integrate(
             run.snapshots.append(step.limited(run.stepper.interpolate(due - start, order))[0])
 
     if (run := resume) is None:
-        c, q = operation.initial
-        first = layout.pack(concentration=c[:, None], sites=uptake.start(c, q), left=0)
-        parts = measure(first, *step.limited(first))
+        c, q = fields.initial
+        nodal = np.zeros((system.fields, system.nodes))
+        nodal[: len(c)] = c[:, None]
+        if system.gas:  # it flows steadily until the feed arrives
+            warmth = operation.initial_temperature / system.gas.gas.temperature
+            nodal[-1] = system.gas.passages.profile * (warmth or 1)
+        first = layout.pack(concentration=nodal, sites=fields.uptake.start(c, q), left=0)
+        parts = readings(step, first, *step.limited(first), probes)
         rows = StateLayout(*(Block(name, np.shape(part)) for name, part in parts.items()))
         run = IntegrationState(Bdf([first], first_step), History(rows), end_time=operation.end_time)
         record(run, 0.0, 0)
@@ -128,7 +112,7 @@ def integrate(
     try:
         while history.times[-1] < (end := run.end_time or latest):
             (start, _), *coming = operation.feed[run.feed_number : run.feed_number + 2]
-            step.feed = operation.levels[run.feed_number]
+            step.feed = fields.feeds[run.feed_number]
             if coming and history.times[-1] == coming[0][0]:
                 # The solution has a kink here, which no polynomial of the past may cross.
                 run.stepper = Bdf(run.stepper.states[:1], first_step)
@@ -145,9 +129,13 @@ def integrate(
             reached = run.stepper.times[0]
             record(run, limit if reached == limit - start else start + reached, order)
             run.solves, run.factorisations = step.jacobian.solves, step.jacobian.factorisations
-            history.settled = not coming and _is_settled(
-                history, step.feed, uptake, inventory, scales, operation.settled_within
-            )
+            within = operation.settled_within
+            if coming or (is_uneven and reached < time_scale):
+                history.settled = False
+            elif is_uneven:
+                history.settled = fields.is_steady(history, start, inventory, within)
+            else:
+                history.settled = _is_settled(history, step.feed, uptake, inventory, scales, within)
             if history.settled and run.end_time is None:
                 wanted = max([history.times[-1], *operation.snapshot_times])
                 run.end_time = _next_output(wanted, operation.interval)
@@ -171,8 +159,10 @@ def unsettled_amount(
 ) -> Floats:
     """How far each solute's holdup is from equilibrium with the ``feed``, in mol."""
     volume, binding = inventory.with_pores(uptake.pore_volume).volume, uptake.binding
-    dissolved = history.latest("dissolved") - volume * feed
-    adsorbed = history.latest("adsorbed") - inventory.adsorbent * binding.equilibrium(feed)
+    dissolved = history.latest("dissolved")[: len(feed)] - volume * feed
+    adsorbed = history.latest("adsorbed")[: len(feed)] - inventory.adsorbent * binding.equilibrium(
+        feed
+    )
     return abs(dissolved) + abs(adsorbed) * ((feed > 0) | binding.is_reversible)  # or it stays
 
 
@@ -186,7 +176,7 @@ def _is_settled(
 ) -> bool:
     concentration, loading = scales.concentration[:, 0], scales.loading[:, 0]
     outlet = history.latest("outlet_flux") / inventory.flow_rate
-    if np.any(abs(outlet - feed) >= _OUTLET_SETTLED * concentration):
+    if np.any(abs(outlet - feed) >= OUTLET_SETTLED * concentration):
         return False
     missing = unsettled_amount(history, feed, uptake, inventory)
     if uptake.binding.competes:  # a weak solute keeps far less than it would alone

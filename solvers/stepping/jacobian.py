@@ -3,7 +3,6 @@
 import math
 from contextlib import nullcontext
 from functools import cached_property
-from typing import Any
 
 from petsc4py import PETSc
 
@@ -11,11 +10,12 @@ import numpy as np
 
 from packsorb.base import Floats
 from packsorb.base.memory import reusing_memory
-from packsorb.solvers.algebra.linear import Inverse, LinearMap, normalise, product, weighted_gmres
+from packsorb.solvers.algebra.linear import Inverse, LinearMap, normalise, weighted_gmres
 from packsorb.solvers.algebra.multigrid import Multigrid
-from packsorb.solvers.fem.assembly import zeros_like
+from packsorb.solvers.fem.assembly import pointwise, row_maps, zeros_like
 from packsorb.solvers.sorption.local_step import times
 from packsorb.solvers.stepping.discretisation import Discretisation
+from packsorb.solvers.stepping.ideal_gas import GasState
 
 _GMRES_ITERATIONS = 25
 _LARGE = 200_000  # nodes of a rank, from which the peak of memory matters more than fresh pages
@@ -23,7 +23,7 @@ _SAME, _SUBSET = PETSc.Mat.Structure.SAME, PETSc.Mat.Structure.SUBSET
 
 
 class Jacobian:
-    """Its maps take and give arrays with a row for each solute.
+    """Its maps take and give arrays with a row for each field.
 
     It changes with every step, but its factors keep serving as a preconditioner until the
     iterations that they waste outweigh a new factorisation.
@@ -34,17 +34,25 @@ class Jacobian:
         self.sum = self._comm.allreduce if self._comm.size > 1 else lambda value: value
         self.solves = self.factorisations = 0
         self.storage, self.transport = self._map(system.storage), self._map(system.transport)
-        self.sample, self._spread = self._map(system.sampling), self._map(system.spreading)
+        self.sample, self._spread = (
+            row_maps(system.sampling, system.sorbing),
+            self._map(system.spreading),
+        )
         self._migrate = None if system.migration is None else self._map(system.migration)
-        self.volume, self.flow = (self.sum(part.sum()) for part in (system.volumes, system.outflow))
-        self.shifted = np.zeros(system.solutes)  # what the last uniform shift made up for, in mol/s
+        self._volumes = system.per_field(system.volumes)
+        self._leaving = system.per_field(system.outflow + system.losses)
+        self.volume, self._outlets = (
+            self.sum(p.sum(axis=1)) for p in (self._volumes, self._leaving)
+        )
+        self.flow = self.sum(system.outflow.sum())
+        self.shifted = np.zeros(system.fields)  # what the last uniform shift made up for, in mol/s
         self._inverse: Inverse | Multigrid | None = None
         self._parts: dict[str, PETSc.Mat] = {}
         self._factored_alpha, self._wasted, self._expected = math.nan, 0.0, 1
         self._unit = 1.0  # of the factorised matrix
         # Grains' interiors and other solutes may couple nodes that the transport does not.
-        self._is_wider = system.solutes > 1 or system.exchange is not None
-        self._is_large = len(system.volumes) > _LARGE
+        self._is_wider = system.fields > 1 or system.exchange is not None
+        self._is_large = system.nodes > _LARGE
         # A factorisation costs about this many solves.
         is_small = system.storage.size[0] < 1500 or system.is_banded
         self._patience = 0 if is_small else 12 if system.interior and not system.coarse else 25
@@ -68,6 +76,7 @@ class Jacobian:
         residual: Floats,
         weights: tuple[Floats, Floats],
         largest: Floats,
+        gas: GasState | None = None,
     ) -> tuple[Floats, Floats] | None:
         """The change in c at the nodes and at the sites, or None.
 
@@ -76,11 +85,14 @@ class Jacobian:
         """
         system, shape, scale = self.system, residual.shape, largest / largest[0]
 
-        def apply(flat: Floats) -> Floats:
-            x = scale * flat.reshape(shape)
+        def respond(x: Floats) -> Floats:
             gain = times(slope, self.sample(x))
-            y = alpha * self.storage(x) + self.transport(x) + self.uptake(alpha * gain, gain)
-            return (y if violations is None else y + self.diffusion[1](violations * x)).ravel()
+            moved = gas.tangent(alpha, self.transport, x) if gas else self.transport(x)
+            y = alpha * self.storage(x) + moved + self.uptake(alpha * gain, gain)
+            return y if violations is None else y + self.diffusion[1](violations * x)
+
+        def apply(flat: Floats) -> Floats:
+            return respond(scale * flat.reshape(shape)).ravel()
 
         def precondition(flat: Floats) -> Floats:
             assert self._inverse is not None
@@ -90,17 +102,24 @@ class Jacobian:
         while True:
             if fresh:
                 with reusing_memory(False) if self._is_large else nullcontext():
-                    self._factorise(alpha, slope, violations)
+                    self._factorise(alpha, slope, violations, gas)
             if fresh and not system.coarse:
                 self.solves, self.shifted = self.solves + 1, 0 * self.shifted
                 change = scale * precondition(residual.ravel()).reshape(shape)
                 return change, self.sample(change)
             # An error in c is one in q too, and a large one where the isotherm is steep.
             steep = np.sum(weights[1][:, None] * np.minimum(abs(slope), 1e150) ** 2, axis=0)
-            both = (scale**2 * (weights[0] + abs(self._spread(steep)))).ravel()
+            both = scale**2 * (weights[0] + abs(self._spread(steep)))
+            both[system.sorbing :] = 0
             most = _GMRES_ITERATIONS * (3 if fresh else 1)
             flat, iterations = weighted_gmres(
-                apply, precondition, residual.ravel(), both, largest.item(0), self._comm, most
+                apply,
+                precondition,
+                residual.ravel(),
+                both.ravel(),
+                largest.item(0),
+                self._comm,
+                most,
             )
             self.solves += iterations + 1
             if fresh:
@@ -114,11 +133,18 @@ class Jacobian:
         # A uniform shift makes the residual sum to zero, so the balance of mass is exact.
         change, sink = scale * flat.reshape(shape), alpha * slope * system.adsorbent
         at_sites = self.sample(change)
-        missing = residual.sum(axis=1) - times(sink, at_sites).sum(axis=1)
-        self.shifted = self.sum(missing - change @ (alpha * system.volumes + system.outflow))
-        room = (alpha * self.volume + self.flow) * np.eye(shape[0]) + self.sum(sink.sum(axis=2))
-        shift = np.linalg.solve(room, self.shifted)[:, None]
-        return change + shift, at_sites + shift
+        if gas:  # its flow gives way to a shift
+            units = np.eye(shape[0])[:-1, :, None] * np.ones(shape[1])
+            room = self.sum(np.array([respond(unit).sum(axis=1)[:-1] for unit in units]).T)
+            missing = (residual - respond(change)).sum(axis=1)
+        else:
+            room = np.diag(alpha * self.volume + self._outlets) + self.sum(sink.sum(axis=2))
+            missing = residual.sum(axis=1) - times(sink, at_sites).sum(axis=1)
+            missing -= alpha * np.vecdot(change, self._volumes) + np.vecdot(change, self._leaving)
+        self.shifted = self.sum(missing)
+        shift = np.linalg.solve(room, self.shifted[: len(room)])[:, None]
+        change[: len(room)] += shift
+        return change, at_sites + shift
 
     def destroy(self) -> None:
         for part in (self._inverse, *self._parts.values()):
@@ -126,21 +152,21 @@ class Jacobian:
                 part.destroy()
 
     def _map(self, matrix: PETSc.Mat) -> LinearMap:
-        apply, shape = (
-            product(matrix),
-            (self.system.solutes, matrix.local_size[0] // self.system.solutes),
-        )
-        return lambda values: apply(values.ravel()).reshape(shape)
+        return row_maps(matrix, self.system.fields)
 
-    def _factorise(self, alpha: float, slope: Floats, violations: Floats | None) -> None:
+    def _factorise(
+        self, alpha: float, slope: Floats, violations: Floats | None, gas: GasState | None
+    ) -> None:
         system = self.system
         if isinstance(self._inverse, Multigrid):  # memory is short where multigrid is used
             self._inverse.release()
         terms = [self._product("sorbed", system.spreading, alpha * slope * system.adsorbent)]
         if system.migration is not None:
             terms.append(self._product("migrated", system.migration, slope))
+        fleeting = gas.matrices(alpha, system.transport) if gas else []
+        terms += fleeting
         if system.coarse:
-            terms = [term.copy() for term in terms]
+            fleeting = terms = [term.copy() for term in terms]
             while self._parts:
                 self._parts.popitem()[1].destroy()
         if not isinstance(self._inverse, Inverse):
@@ -158,9 +184,9 @@ class Jacobian:
         for term in terms:
             _add(matrix, 1, term)
         self._unit = normalise(matrix)
+        for term in fleeting:
+            term.destroy()
         if system.coarse:
-            for term in terms:
-                term.destroy()
             if not isinstance(self._inverse, Multigrid):
                 self._inverse = Multigrid(system.coarse, storage=True)
             self._inverse.take(matrix)
@@ -180,26 +206,15 @@ class Jacobian:
             sampling.copy(parts["weighted"], _SAME)
             parts["weighted"].diagonalScale(L=self._vector(slope))
         else:
-            entries: Any = *self._pattern, slope.transpose(0, 2, 1).ravel()
-            if "slopes" not in parts:
-                sizes = 2 * [sampling.sizes[0]]
-                parts["slopes"] = PETSc.Mat().createAIJ(sizes, csr=entries, comm=self._comm)
-            parts["slopes"].setValuesCSR(*entries)
-            parts["slopes"].assemble()
-            parts["weighted"] = parts["slopes"].matMult(sampling, parts.get("weighted"))
+            slopes = pointwise(self._comm, slope)
+            if "slopes" in parts:
+                slopes.copy(parts["slopes"], _SAME)
+                slopes.destroy()
+            weighted = parts.setdefault("slopes", slopes).matMult(sampling, parts.get("weighted"))
+            parts["weighted"] = weighted
         multiply = sampling.transposeMatMult if left.type == "transpose" else left.matMult
         parts[name] = multiply(parts["weighted"], parts.get(name))
         return parts[name]
-
-    @cached_property
-    def _pattern(self) -> tuple[np.ndarray, np.ndarray]:
-        """Of the matrix that couples the solutes at each site."""
-        solutes, sites = self.system.solutes, len(self.system.adsorbent)
-        columns = self.system.sampling.owner_range[0] + np.arange(solutes * sites)
-        columns = np.tile(columns.reshape(solutes, sites).T.ravel(), solutes)
-        return np.arange(0, len(columns) + 1, solutes, dtype=PETSc.IntType), columns.astype(
-            PETSc.IntType
-        )
 
     def _vector(self, values: Floats) -> PETSc.Vec:
         return PETSc.Vec().createWithArray(values.ravel(), comm=self._comm)

@@ -12,6 +12,7 @@ from packsorb.solvers.sorption.uptake import Uptake
 
 # A run with no end time stops at equilibrium, or this many of its time scales after the last feed.
 LONGEST_WAIT = 100
+OUTLET_SETTLED = 5e-4  # how near to the feed, over its scale, at equilibrium
 
 #: A value for each solute.
 type Levels = tuple[float, ...]
@@ -33,6 +34,8 @@ class Operation:
     adds_rows: bool = False  # between the multiples of ``interval``, where a front needs them
     time_scale: float = 0.0  # of the column, if the uptake at its sites does not tell it
     settled_within: float = 1e-4  # how near to equilibrium the holdup must come, over its scale
+    temperatures: tuple[float, ...] = ()  # of each feed, in a run with heat
+    initial_temperature: float = 0.0
 
     @cached_property
     def levels(self) -> Floats:
@@ -65,12 +68,32 @@ class Operation:
 
 
 @dataclass(frozen=True)
+class IdealGas:
+    """At the feed's temperature and the outlet's pressure, where its total is ``concentration``.
+
+    ``resistance`` is the pressure drop of a steady feed if it kept that density, and ``inertia``
+    is the inertial part of that over the viscous part.
+    """
+
+    concentration: float
+    temperature: float
+    pressure: float
+    resistance: float
+    inertia: float
+
+    def compression(self, unknown: Floats) -> Floats:
+        """P/P₀, from the unknown of the pressure."""
+        return np.sqrt(1 + 2 * self.resistance / self.pressure * unknown)
+
+
+@dataclass(frozen=True)
 class Inventory:
     """The fluid's volume, the adsorbent's mass and the flow rate of a column."""
 
     volume: float
     adsorbent: float
     flow_rate: float
+    gas: IdealGas | None = None
 
     def with_pores(self, pore_volume: float) -> "Inventory":
         return replace(self, volume=self.volume + pore_volume * self.adsorbent)
@@ -86,6 +109,8 @@ class Inventory:
 
 def highest_concentration(operation: Operation, uptake: Uptake, inventory: Inventory) -> Floats:
     """What each solute's exact concentration cannot exceed, which may be infinite."""
+    if inventory.gas:  # it is compressed, and enriched as the rest is taken up
+        return np.full(uptake.fields, np.inf)
     dose = inventory.adsorbent / inventory.with_pores(uptake.pore_volume).volume
     return uptake.highest_concentration(operation.highest, operation.initial[1], dose)
 

@@ -21,10 +21,11 @@ _NOISY_ITERATIONS = 6
 # It rises with the cell Péclet number. The diffusion grows until no node is twice as far out.
 _SLACK = 4.5e-4, 9e-3
 _STRONGEST_DIFFUSION = 1000
+_BEND = 0.1  # of Ergun's law, as the flow of a gas changes
 
 
 class SorptionStep:
-    """Newton's method for the step. Each solute has its usual level and its ``highest`` c."""
+    """Newton's method for the step. Each field has its usual level and its ``highest`` c."""
 
     def __init__(
         self,
@@ -36,20 +37,22 @@ class SorptionStep:
         tolerance: float,
     ) -> None:
         self.system, self.layout, self.jacobian = system, system.layout(uptake), Jacobian(system)
-        self.feed, self.tolerance_factor = np.zeros(system.solutes), 1.0
+        self.feed, self.tolerance_factor = np.zeros(system.fields), 1.0
         #: This rank's share of what the artificial diffusion moved in the last step, in mol/s.
-        self.diffused = np.zeros(system.solutes)
-        self._uptake, self._scales, self._tolerance = uptake, scales, tolerance
+        self.diffused = np.zeros(system.fields)
+        self.uptake, self._scales, self._tolerance = uptake, scales, tolerance
         self._slack = levels[:, None] * float(np.clip(2 * system.peclet * _SLACK[0], *_SLACK))
-        self._bounds, self._strength = (-self._slack, highest[:, None] + self._slack), 1.0
+        self._solutes = len(uptake.binding.laws)
+        lowest = np.where(np.arange(system.fields)[:, None] < self._solutes, -self._slack, -np.inf)
+        self._bounds, self._strength = (lowest, highest[:, None] + self._slack), 1.0
+        self._sizes = np.vstack([scales.concentration, levels[system.sorbing :, None]])
         self._sum = self.jacobian.sum
-        sizes = abs(system.storage.getDiagonal().array.reshape(system.solutes, len(system.volumes)))
+        sizes = abs(system.storage.getDiagonal().array.reshape(system.fields, system.nodes))
         sizes *= system.node_emphasis
-        self._c_weights = (
-            sizes / self._sum(sizes.sum(axis=1))[:, None] / (tolerance * scales.concentration) ** 2
-        )
+        totals = np.maximum(self._sum(sizes.sum(axis=1)), 1e-300)
+        self._c_weights = sizes / totals[:, None] / (tolerance * self._sizes) ** 2
         # Where the nodes are let off, the outlet is held to the tolerance in its own right.
-        strictness = (1 - 1 / system.node_tolerance) / (tolerance * scales.concentration)
+        strictness = (1 - 1 / system.node_tolerance) / (tolerance * self._sizes)
         self._outlet = strictness * system.outflow / (self.jacobian.flow or 1)
         self._adsorbent = self._sum(system.adsorbent.sum())
         shares = system.site_emphasis * system.adsorbent / self._adsorbent
@@ -59,7 +62,7 @@ class SorptionStep:
         """The root mean square over the fluid, the adsorbent and the outlet, in tolerances."""
         c, sites = (self.layout.view(change, name) for name in ("concentration", "sites"))
         squares = np.vdot(self._c_weights, c**2) / self.system.node_tolerance**2
-        squares += np.vdot(self._q_weights, self._uptake.squared_error(sites))
+        squares += np.vdot(self._q_weights, self.uptake.squared_error(sites))
         total = self._sum(np.append(np.vecdot(self._outlet, c), squares))
         return math.sqrt(total[-1] + total[:-1] @ total[:-1]) / self.tolerance_factor
 
@@ -67,20 +70,18 @@ class SorptionStep:
         system, view, jacobian, scales = self.system, self.layout.view, self.jacobian, self._scales
         c, c_base = view(guess, "concentration"), view(base, "concentration")
         sites, sites_base = view(guess, "sites"), view(base, "sites")
-        held_base, factor = self._uptake.held(sites_base), self.tolerance_factor
+        held_base, factor = self.uptake.held(sites_base), self.tolerance_factor
         exchange = self._exchange(alpha)
         leverage = np.maximum(exchange * scales.loading / scales.concentration, 1)
         precision = _SITE_ERROR * factor * self._tolerance * scales.loading / leverage
         loose = (_LINEAR_ERROR * factor) ** 2
         weights = self._c_weights / loose, self._q_weights / loose
         # In a mean over many nodes, a few could drift far from step to step.
-        largest = (
-            system.node_tolerance * _NODE_ERROR * factor * self._tolerance * scales.concentration
-        )
+        largest = system.node_tolerance * _NODE_ERROR * factor * self._tolerance * self._sizes
         foreseen: Floats | float = 0.0
-        sampled = jacobian.sample(c)
+        sampled, gas, bend = jacobian.sample(c), system.gas and system.gas.at(c), 0.0
         for iteration in range(_NEWTON_ITERATIONS):
-            local = self._uptake.linearise(
+            local = self.uptake.linearise(
                 sampled, sites, sites_base, alpha, exchange, scales, precision
             )
             if self._sum(local is None) or local is None:
@@ -88,7 +89,7 @@ class SorptionStep:
             excess = self._excess(c)
             is_out = self._sum(bool(excess.any()))
             if iteration:
-                misfit = np.vdot(self._q_weights, (leverage * local.misfit) ** 2)
+                misfit = bend + np.vdot(self._q_weights, (leverage * local.misfit) ** 2)
                 crossing = excess - foreseen  # of nodes that have passed a bound since the solve
                 misfit += np.vdot(self._c_weights, crossing**2)
                 misfit += math.inf if np.any(abs(crossing) > self._slack) else 0
@@ -98,9 +99,17 @@ class SorptionStep:
                 ):
                     moved = jacobian.diffusion[1](strength * excess) if is_out else excess
                     self.diffused = abs(moved).sum(axis=1) / 2
-                    left = view(base, "left") + self._sum(c @ system.outflow) / alpha
+                    leaving = gas.advection.sum(axis=1) if gas else c @ system.outflow
+                    if np.ndim(system.losses):
+                        leaving = leaving + np.vecdot(c, system.losses)
+                    left = view(base, "left") + self._sum(leaving) / alpha
                     return self.layout.pack(concentration=c, sites=sites, left=left)
-            residual = self.feed[:, None] * system.inflow - jacobian.transport(c)
+            residual = self.feed[:, None] * system.inflow - jacobian.transport(
+                gas.carried if gas else c
+            )
+            if gas:
+                residual -= gas.advection
+                residual[-1] -= alpha * gas.stored(c - c_base)
             residual -= alpha * jacobian.storage(c - c_base)
             residual -= jacobian.uptake(alpha * (local.held - held_base), local.held)
             violations = None
@@ -109,22 +118,28 @@ class SorptionStep:
                 violations = self._strength * (excess != 0)
                 if iteration >= _NOISY_ITERATIONS:
                     largest = np.minimum(largest, np.maximum(self._slack / 2, 1e-3 * largest))
-            found = jacobian.solve(alpha, local.slope, violations, residual, weights, largest)
+            found = jacobian.solve(alpha, local.slope, violations, residual, weights, largest, gas)
             if found is None:
                 return None
             change, at_sites = found
             foreseen = 0.0 if violations is None else excess + (violations > 0) * change
             c, sampled, sites = c + change, sampled + at_sites, local.state_at(at_sites)
+            if gas and system.gas:  # what its flow and the fields miss of their product
+                speeds, gas = gas.speeds, system.gas.at(c)
+                faster = system.comm.allreduce(abs(gas.speeds - speeds).max(initial=0), max)
+                own = np.vdot(self._c_weights, change**2) + (_BEND * faster / self._tolerance) ** 2
+                bend = faster**2 * own
         return None
 
     def limited(self, state: Floats) -> tuple[Floats, Floats]:
         """The state as it is reported, and this rank's share of what that moved, in mol."""
-        moved = np.zeros(self.system.solutes)
+        moved = np.zeros(self.system.fields)
         if limiter := self.system.limiter:
             state, fluid, (low, high) = state.copy(), self.system.fluid, self._bounds
-            for i, row in enumerate(self.layout.view(state, "concentration")):
+            volumes = self.system.per_field(self.system.volumes)
+            for i, row in enumerate(self.layout.view(state, "concentration")[: self._solutes]):
                 limits = (low.item(i), high.item(i)), self._scales.concentration.item(i)
-                moved[i] = limiter(row[fluid], self.system.volumes[fluid], *limits)
+                moved[i] = limiter(row[fluid], volumes[i, fluid], *limits)
         return state, moved
 
     def _exchange(self, alpha: float) -> Floats | float:
@@ -132,7 +147,8 @@ class SorptionStep:
             ratio = self._scales.concentration / self._scales.loading
             return np.minimum(self.system.exchange(alpha), MOST_EXCHANGE * ratio)
         # The fluid that is there, or passes in one step, gives what the adsorbent takes.
-        return self._adsorbent / (self.jacobian.volume + self.jacobian.flow / alpha)
+        volume = self.jacobian.volume[: self.system.sorbing, None]
+        return self._adsorbent / (volume + self.jacobian.flow / alpha)
 
     def _excess(self, c: Floats) -> Floats:
         excess, fluid = np.zeros_like(c), self.system.fluid

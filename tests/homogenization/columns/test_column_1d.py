@@ -39,7 +39,7 @@ def test_a_linear_isotherm_gives_the_exact_variance():
     )
     history = solve_1d(
         column, uptake, Operation(((0, 1.0),), 0.1, 60.0), tolerance=1e-6
-    ).history.of_solute(0)
+    ).history.of_field(0)
     times = np.linspace(0, 60, 3001)
     missing = 1 - history.at(times, "outlet_flux") / 0.5
     mean = simpson(missing, x=times)
@@ -53,7 +53,7 @@ def test_irreversible_adsorption_gives_bohart_and_adams():
         Column1D(1.0, 1.0, 0.5, 50.0, 1.0, 0.0),
         Uptake(Kinetics([Sips(1.0, 0.08, 0.0)])),
     )
-    history = solve_1d(column, uptake, Operation(((0, 1.0),), 10.0, 250.0)).history.of_solute(0)
+    history = solve_1d(column, uptake, Operation(((0, 1.0),), 10.0, 250.0)).history.of_field(0)
     times = np.arange(10, 251, 10.0)
     growth = np.exp(0.08 * (times - 1))
     assert history.at(times, "outlet_flux") / 0.5 == pytest.approx(
@@ -97,7 +97,7 @@ def test_any_orders_fill_the_column_exactly(m, n, affinity, dispersion):
         Column1D(1, 1, 0.4, 10, 1, 10**dispersion),
         Uptake(Kinetics([Sips(1, 1, 10**-affinity, m, n)])),
     )
-    history = solve_on_grid(column, uptake, Operation(((0, 2.0),), 1.0), 32, 1e-4).of_solute(0)
+    history = solve_on_grid(column, uptake, Operation(((0, 2.0),), 1.0), 32, 1e-4).of_field(0)
     held = column.inventory.holdup(2, uptake.binding.equilibrium([2])[0])
     assert history.settled
     assert 0.8 * history.times[-1] - history.latest("left") == pytest.approx(held, rel=3e-4)
@@ -114,7 +114,7 @@ def test_a_column_that_starts_in_equilibrium_stays_there():
     column, uptake = Column1D(1, 1, 0.5, 20, 1, 0.1), Uptake(Kinetics([Sips(1, 1, 1)]))
     history = solve_1d(
         column, uptake, Operation(((0, 1.0),), 1.0, 50.0, 1.0, 0.5)
-    ).history.of_solute(0)
+    ).history.of_field(0)
     assert history.at(np.arange(50.0), "adsorbed") == pytest.approx(10, rel=1e-9)
 
 

@@ -102,7 +102,7 @@ def pore_system(domain):
 
 
 def unit_step(system, uptake, tolerance):
-    ones = np.ones(system.solutes)
+    ones = np.ones(system.fields)
     step = SorptionStep(system, uptake, Scales(*2 * [ones[:, None]]), ones, 9 * ones, tolerance)
     step.feed = ones
     return step

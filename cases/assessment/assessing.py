@@ -8,7 +8,7 @@ import numpy as np
 
 from packsorb.base import Floats, log, on_root
 from packsorb.base.progress import Stopwatch
-from packsorb.cases.assessment import findings, verdict
+from packsorb.cases.assessment import findings, heat_findings, verdict
 from packsorb.cases.assessment.comparing import Comparison, Resolver, compare
 from packsorb.cases.assessment.correcting import best_line, corrected_case
 from packsorb.cases.assessment.measuring import Measurements, measure_pieces, solutes_of
@@ -30,9 +30,11 @@ _CAUSES = {
     "porosity": "the porosity or the flow that [averaged] sets, which is not the bed's",
     "film": "the film around the grains",
     "dispersion": "the dispersion along the bed",
+    "conduction": "the bed's own resistance to heat",
     "wall": "the faster flow along the wall",
     "packing": "the unevenness of the packing",
 }
+_COOLED = "the difference between the core and the rim, in their heat and their flow"
 _NOTABLE = 0.01  # the least gap whose cause is named
 
 
@@ -94,7 +96,13 @@ def assess_case(
         solver = Solver(case, operation_of(case, plain.column.inventory, plain.uptake), comm)
         numbers = description.dimensionless_numbers(case, plan.bed, plain)
         solutes = solutes_of(case, plan, plain)
-        regime = max(s.peclet for s in solutes) / plan.bed.plug().porosity, numbers["reynolds"]
+        peclets = [each.peclet for each in solutes]
+        count = len(case.by_solute)
+        regime = (
+            max(peclets[:count]) / plan.bed.plug().porosity,
+            numbers["reynolds"],
+            max(peclets[count:], default=0),
+        )
         description.comment_on_bed(case, plan.bed, own)
         log.info(plan.describe())
         for reason in verdict.unverified(plan, None, *regime):
@@ -103,9 +111,12 @@ def assess_case(
             found = measure_pieces(case, plan, solutes, store, comm)
         with watch.stage("column"):
             comparison = compare(plan, found, solutes, (own, plain), solver, resolve)
-            closures = [findings.closures_of(case, plan, found, k) for k in range(len(solutes))]
-            permeability = closures[0]["permeability"]["value"]
-            corrected, mended = _corrected(case, plan, plain, comparison, permeability)
+            closures = [findings.closures_of(case, plan, found, k) for k in range(count)]
+            closures[0] |= heat_findings.inertial_closure(plan, found) if plan.reynolds else {}
+            closures[0] |= (
+                heat_findings.thermal_closures(case, plan, found) if peclets[count:] else {}
+            )
+            corrected, mended = _corrected(case, plan, plain, comparison, closures[0])
 
     each: list[dict[str, Any]] = [
         findings.curve_findings(comparison, mended, k)
@@ -128,9 +139,15 @@ def assess_case(
         "format_version": FORMAT_VERSION,
         "name": case.name,
         "verdict": word,
-        "reasons": [*outside, reason, *_cause(comparison)],
+        "reasons": [
+            *outside,
+            reason,
+            *_cause(plan, comparison),
+            *heat_findings.hot_core(comparison),
+        ],
         "tolerance": verdict.TOLERANCE,
         **each[0],
+        **comparison.entries,
         **{key: max(own[key] for own in each) for key in gaps},
         **({"solutes": dict(zip(names, each, strict=True))} if names else {}),
         "grains": plan.grains,
@@ -160,7 +177,7 @@ def line_models(case: Case, plan: Plan, store: Store) -> tuple[AveragedModel, Av
 
 
 def _corrected(
-    case: Case, plan: Plan, plain: AveragedModel, found: Comparison, permeability: float
+    case: Case, plan: Plan, plain: AveragedModel, found: Comparison, closures: dict[str, Any]
 ) -> tuple[Case, Floats]:
     log.info("Correcting the 1D model")
     solver, model = found.solver, found.model
@@ -172,16 +189,17 @@ def _corrected(
 
     best = on_root(solver.comm, lambda: best_line(model, plain.uptake, gap).dispersions)
     line = model.with_dispersions(best)
-    corrected, mended = corrected_case(case, plan, line, permeability, solver.comm)
+    corrected, mended = corrected_case(case, plan, line, closures, solver.comm)
     return corrected, solver.on_root(Averaged.of(mended)).outlets(found.times)
 
 
-def _cause(found: Comparison) -> list[str]:
+def _cause(plan: Plan, found: Comparison) -> list[str]:
     sizes = {name: float(abs(change).max()) for name, change in found.effects.items()}
     name = max(sizes, key=sizes.__getitem__)
     if (gap := abs(found.prediction - found.own).max()) < _NOTABLE:
         return []
-    effect = f"The largest effect is {_CAUSES[name]}, which moves the outlet by {sizes[name]:.2g}."
+    cause = _COOLED if name == "wall" and plan.is_cooled else _CAUSES[name]
+    effect = f"The largest effect is {cause}, which moves the outlet by {sizes[name]:.2g}."
     return [effect + " Others offset part of it." * bool(sizes[name] > 1.25 * gap)]
 
 
@@ -211,6 +229,11 @@ def _tables(
     breakthrough = {"time_s": comparison.times}
     for heading, values in curves.items():
         breakthrough |= by_name(heading, values, names)
+    if gas := comparison.model.column.gas:
+        feeds = [[each.fluid.inlet_concentration] for each in comparison.solver.case.by_solute]
+        shares = comparison.prediction * feeds / gas.concentration
+        breakthrough |= by_name("outlet_mole_fraction", shares, names)
+    breakthrough |= comparison.columns
     closures = for_column(pooled(found.pieces), plan).closures[0]
     rings = {
         "from_wall_m": closures.edges[:-1] * plan.diameter,
@@ -221,7 +244,13 @@ def _tables(
         "velocity_ratio": closures.velocity,
     }
     outlets = {f"ring_{k + 1}": values for k, values in enumerate(comparison.rings.T)}
-    return {
+    radii = plan.diameter * (closures.edges[-1] - (closures.edges[1:] + closures.edges[:-1]) / 2)
+    heat = (
+        {"temperatures": heat_findings.ring_temperatures(comparison, radii)}
+        if comparison.temperatures
+        else {}
+    )
+    return heat | {
         "breakthrough": breakthrough,
         "rings": rings,
         "ring_outlets": {"time_s": comparison.times} | outlets,

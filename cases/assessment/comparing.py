@@ -1,7 +1,7 @@
 """The whole column's outlet curve, its error terms, and the steps that lead to it from 1D."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -20,7 +20,8 @@ from packsorb.cases.definition import Case, with_values
 from packsorb.cases.models.averaged import AveragedModel
 from packsorb.cases.runs.column_figures import column_figures
 from packsorb.cases.transient.breakthrough import output_times
-from packsorb.cases.transient.result import Result
+from packsorb.cases.transient.conditions import Temperatures
+from packsorb.cases.transient.result import Result, Table
 from packsorb.cases.transient.solutes import each_solute
 from packsorb.homogenization.pieces.trials import Solute
 
@@ -36,7 +37,9 @@ class Comparison:
     """Curves are (solutes, times), and over c_in.
 
     ``steps`` lead from the case's own 1D model to the prediction, each with one more effect.
-    ``rings`` is the first solute's outlet in each ring (times, rings) of the ``model``.
+    ``rings`` is the first solute's outlet in each ring (times, rings) of the ``model``, and
+    ``temperatures`` are that model's. ``columns`` and ``entries`` are what heat and an ideal gas add
+    to the table and to the summary.
     """
 
     times: Floats
@@ -47,6 +50,9 @@ class Comparison:
     figures: list[dict[str, Any]]
     solver: Solver
     line: Solved
+    temperatures: Temperatures | None = None
+    columns: Table = field(default_factory=dict)
+    entries: dict[str, Any] = field(default_factory=dict)
 
     @property
     def own(self) -> Floats:
@@ -89,7 +95,10 @@ def compare(
     lines = {"1d": Averaged.of(own)}
     if own.column.inventory != plain.column.inventory:
         lines["porosity"] = Averaged.of(plain)
-    lines |= {"film": line.with_dispersions(Averaged.of(plain).dispersions), "dispersion": line}
+    usual = line.with_heat_of(Averaged.of(plain))
+    lines |= {"film": usual.with_dispersions(Averaged.of(plain).dispersions), "dispersion": usual}
+    lines |= {"conduction": line} if line.column.thermal else {}
+    last = list(lines)[-1]
     doubts = {"first": model_of(found.pieces[0], scales=False)}
     doubts |= {
         name: model_of(piece, scales=False)
@@ -102,7 +111,9 @@ def compare(
         doubts |= {"mean": model, "unscaled": model_of(mean, flattens=False, scales=False)}
     jobs = {name: partial(solver.like, base, each) for name, each in doubts.items()}
     jobs |= {name: partial(solver.converged, each) for name, each in lines.items()}
-    if not whole and (roughness := roughness_of(plan, mean, solutes, base, times)):
+    if not whole and (
+        roughness := roughness_of(plan, mean, solutes[: len(base.curves)], base, times)
+    ):
         jobs = {"rough": partial(solver.like, base, model.roughened(roughness), 1)} | jobs
     solved = solver.each(jobs)
     curves = {name: each.outlets(times) for name, each in solved.items()}
@@ -117,7 +128,7 @@ def compare(
         prediction = final.outlets(times)
         figures = [column_figures(each, plan.bed) for each in final.curves]
         changes["mesh"] = curves["first"] - curves["coarse"]
-        wall, rough = steps["wall"] - steps["dispersion"], prediction - steps["wall"]
+        wall, rough = steps["wall"] - steps[last], prediction - steps["wall"]
         changes["averaging"] = budget.averaging(
             prediction, wall, steps["film"] - curves.get("porosity", curves["1d"]), rough
         )
@@ -134,8 +145,32 @@ def compare(
     errors = budget.Budget.of(prediction, changes)
     first = base.curves[0]
     rings = first.concentration(np.minimum(times, first.history.times[-1]), "rings")
-    shown = model, rings / first.inlet_concentration, figures, solver, solved["dispersion"]
-    return Comparison(times, steps | {"packing": prediction}, errors, *shown)
+    shown = model, rings / first.inlet_concentration, figures, solver, solved[last]
+    added = _conditions(solved.get("rough", base), whole, solved, times)
+    steps |= {"packing": prediction}
+    return Comparison(times, steps, errors, *shown, first.conditions.temperatures, *added)
+
+
+def _conditions(
+    final: Solved, whole: Result | None, others: dict[str, Solved], times: Floats
+) -> tuple[Table, dict[str, Any]]:
+    """The columns and the entries of the heat and the gas, from the ``whole`` run if there is one."""
+
+    def columns_of(solved: Solved) -> Table:
+        first = solved.curves[0]
+        return first.conditions.columns(np.minimum(times, first.history.times[-1]))
+
+    columns, entries = columns_of(final), final.curves[0].conditions.summary()
+    if whole:
+        table = whole.tables["breakthrough"]
+        columns = {name: table.get(name, values) for name, values in columns.items()}
+        entries = {name: whole.summary.get(name, value) for name, value in entries.items()}
+    if "max_temperature" in entries:
+        columns["outlet_temperature_1d_K"] = columns_of(others["1d"])["outlet_temperature_K"]
+        entries["max_temperature_1d"] = (
+            others["1d"].curves[0].conditions.summary()["max_temperature"]
+        )
+    return columns, entries
 
 
 def roughness_of(
@@ -146,7 +181,7 @@ def roughness_of(
         return 0.0
     start, end, *_ = plan.bed.plug()
     length, closures = (end - start) / plan.diameter, for_column(mean, plan).closures
-    share = min(c.roughness(s, length) for c, s in zip(closures, solutes, strict=True)) / length
+    share = min(c.roughness(s, length) for c, s in zip(closures, solutes, strict=False)) / length
     steepest = np.max(abs(np.diff(base.outlets(times))) / np.diff(times) * times[1:])
     return share if share * steepest > _SMOOTH else 0.0
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 from mpi4py import MPI
 
@@ -40,7 +41,7 @@ def best_line(model: Averaged, uptake: Uptake, gap: Callable[[Averaged], float])
 
 
 def corrected_case(
-    case: Case, plan: Plan, line: Averaged, permeability: float, comm: MPI.Intracomm
+    case: Case, plan: Plan, line: Averaged, closures: dict[str, Any], comm: MPI.Intracomm
 ) -> tuple[Case, AveragedModel]:
     """The case whose [averaged] gives the 1D model ``line``, and its model as it is run."""
     bed, is_random = plan.bed, case.packing.kind == "random"
@@ -48,8 +49,10 @@ def corrected_case(
         "averaged.velocity": "superficial",
         "averaged.pressure_drop": None,
         "averaged.porosity": round(1 - bed.adsorbent_fraction, 6) if is_random else None,
-        "averaged.permeability": _rounded(permeability),
+        "averaged.permeability": _rounded(closures["permeability"]["value"]),
     }
+    if inertial := closures.get("forchheimer_coefficient"):
+        keys["averaged.forchheimer_coefficient"] = _rounded(inertial["value"])
     if is_random and case.adsorbent.bulk_density and bed.packed_volume() != bed.column.volume:
         keys["adsorbent.mass"] = case.adsorbent.bulk_density * bed.packed_volume()
 
@@ -66,6 +69,17 @@ def corrected_case(
     unit = averaged_model(with_closures(ones, ones), bed, comm)
     fluid = line.column.porosity / unit.column.porosity
     films = np.divide(unit.film_resistances, line.uptake.film_resistance).tolist()
+    if (thermal := line.column.thermal) and (heat := line.uptake.heat):
+        # A film's coefficient times its resistance is the same for a solute and for the heat.
+        film = unit.film_resistances[0] / (heat.film_resistance - unit.grain_lag)
+        shorter = np.diff(plan.bed.plug()[:2])[0] / bed.column.length
+        measured = {
+            "conductivity": thermal.axial,
+            "transverse_conductivity": thermal.transverse / shorter,
+            "heat_film": film,
+            "wall_film": thermal.wall.film / shorter,
+        }
+        keys |= {f"averaged.{k}": _rounded(heat.fluid_capacity * v) for k, v in measured.items()}
     corrected = with_closures([fluid * each for each in line.dispersions], films)
     return corrected, averaged_model(corrected, bed, comm)
 

@@ -1,5 +1,6 @@
 """The figures of an assessment, for one solute at a time."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -23,13 +24,13 @@ _AT_THE_WALL = 2  # rings, which reach half a grain from the wall
 
 
 def closures_of(case: Case, plan: Plan, found: Measurements, solute: int) -> dict[str, Any]:
-    """In SI units. An error has the scatter, the mesh, the shrinking and the looseness of a fit."""
+    """In SI units."""
     diameter, porosity = plan.diameter, plan.bed.plug().true_porosity
     speed = inlet_velocity(case, plan.bed.column.area)
     mixing = speed * diameter / porosity
 
-    def values(piece: Measurement, scales: bool = False) -> Floats:
-        own = for_column(piece, plan, scales=scales).closures[solute]
+    def values(piece: Measurement) -> Floats:
+        own = piece.closures[solute]
         wall = section_shares(own.edges)[:_AT_THE_WALL]
         transport = own.transport
         return np.array(
@@ -37,20 +38,13 @@ def closures_of(case: Case, plan: Plan, found: Measurements, solute: int) -> dic
                 mixing * transport.axial,
                 mixing * transport.transverse,
                 speed * transport.film,
-                diameter**2 * own.permeability,
+                diameter**2 * own.permeability / (1 - piece.inertial_share),
                 np.average(own.velocity[:_AT_THE_WALL], weights=wall),
                 np.average(own.porosity[:_AT_THE_WALL], weights=wall),
             ]
         )
 
-    mean, each = pooled(found.pieces), [values(piece) for piece in found.pieces]
-    best, loose = values(mean, scales=True), Transport(*np.array(mean.closures[solute].uncertainty))
-    parts = [
-        best * [loose.axial, loose.transverse, loose.film, 0, 0, 0] / np.sqrt(len(each)),
-        np.std(each, axis=0, ddof=1) if len(each) > 1 else 0 * best,
-        values(found.coarse) - each[0],
-        values(found.shrunk or found.coarse) - values(found.coarse),
-    ]
+    loose = Transport(*np.array(pooled(found.pieces).closures[solute].uncertainty))
     usual = Guess.at(speed * diameter / case.by_solute[solute].fluid.diffusivity, porosity)
     walled = closed_forms.eisfeld_schnitzlein(porosity, diameter, plan.width * diameter)
     beside = {
@@ -61,16 +55,44 @@ def closures_of(case: Case, plan: Plan, found: Measurements, solute: int) -> dic
         "wall_velocity_ratio": ("", None, None),
         "wall_porosity": ("", closed_forms.wall_porosity(), "de Klerk"),
     }
-    rows = zip(beside.items(), best, np.linalg.norm(parts, axis=0), strict=True)
+    looseness = np.array([loose.axial, loose.transverse, loose.film, 0, 0, 0])
+    return with_errors(plan, found, values, looseness, beside)
+
+
+def with_errors(
+    plan: Plan,
+    found: Measurements,
+    values: Callable[[Measurement], Floats],
+    looseness: Floats,
+    beside: Mapping[str, tuple[str, float | None, str | None]],
+) -> dict[str, Any]:
+    """An error has the scatter, the mesh, the shrinking and the ``looseness`` of a fit.
+
+    ``beside`` has each closure's unit, and a correlation's value and name.
+    """
+
+    def of(piece: Measurement) -> Floats:
+        return values(for_column(piece, plan, scales=False))
+
+    best, each = values(for_column(pooled(found.pieces), plan)), [*map(of, found.pieces)]
+    touching = of(found.coarse) - of(found.shrunk or found.coarse)
+    parts = [
+        best * looseness / np.sqrt(len(each)),
+        np.std(each, axis=0, ddof=1) if len(each) > 1 else 0 * best,
+        of(found.coarse) - each[0],
+        touching,
+    ]
+    rows = zip(beside.items(), best, np.linalg.norm(parts, axis=0), touching, strict=True)
     return {
         name: {
             "value": value,
             "error": error,
+            "change_if_touching": change,
             "unit": unit,
             "correlation": other,
             "correlation_name": by,
         }
-        for (name, (unit, other, by)), value, error in rows
+        for (name, (unit, other, by)), value, error, change in rows
     }
 
 

@@ -1,5 +1,6 @@
 """Resolve the pieces of a plan, and measure each solute's closures on them."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -15,21 +16,26 @@ from packsorb.cases.assessment.plan import Plan
 from packsorb.cases.assessment.store import Arrays, Store
 from packsorb.cases.definition import Case
 from packsorb.cases.models.averaged import AveragedModel
+from packsorb.cases.models.averaged_heat import conductivity_ratio
 from packsorb.cases.setup.bed import inlet_velocity
-from packsorb.cases.setup.meshing import cached_flow, mesh_pores, refinement_of
+from packsorb.cases.setup.heat import thermal_diffusivity
+from packsorb.cases.setup.meshing import cached_flow, mesh_pores, refinement_of, steady_advice
 from packsorb.geometry.beds.bed import MeshOptions
 from packsorb.geometry.beds.sphere_bed import SphereBed
 from packsorb.geometry.packings.gaps import open_contacts
 from packsorb.geometry.packings.packing import Packing
 from packsorb.geometry.packings.porosity import depths_by_ring
-from packsorb.homogenization.pieces import by_elements, by_walkers, sections
+from packsorb.homogenization.pieces import by_elements, by_walkers, measures, sections
 from packsorb.homogenization.pieces.closures import Closures
-from packsorb.homogenization.pieces.matching import match
+from packsorb.homogenization.pieces.matching import match, permeability
 from packsorb.homogenization.pieces.trials import Bins, Responses, Solute, trials_for
 from packsorb.kernels.walkers import Maze
+from packsorb.solvers.equations.grain_diffusion import GrainSurface, sphere_interior
 from packsorb.solvers.equations.stokes import Flow
+from packsorb.solvers.equations.transport import grain_sites
 from packsorb.solvers.fem.domain import Domain, distribute
 from packsorb.solvers.sorption.porous import PorousGrains
+from packsorb.solvers.sorption.radial import radial_grid
 
 #: The u_in d_p/𝒟 from which random walks take the place of finite elements.
 WALKING_PECLET = 25.0
@@ -38,11 +44,16 @@ COARSER = 0.7  # the refinement of the mesh that is compared with the case's own
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """A piece's closures for each solute. ``depths`` is the grains' V/A in each ring."""
+    """A piece's closures for each solute, and then for any heat.
+
+    ``depths`` is the grains' V/A in each ring. ``inertial_share`` is that of the pressure's
+    gradient, which the closures' apparent permeability includes.
+    """
 
     closures: list[Closures]
     depths: Floats
     density_error: float = 0.0
+    inertial_share: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +67,7 @@ class Measurements:
 
 
 def solutes_of(case: Case, plan: Plan, model: AveragedModel) -> list[Solute]:
-    """Rounded, so that a like case finds its closures in the cache."""
+    """With any heat as the last. They are rounded, so that a like case finds its closures in the cache."""
     column, uptake, cases = model.column, model.uptake, case.by_solute
     feeds = np.array([each.fluid.inlet_concentration for each in cases])
     partitions = uptake.binding.alone(feeds) / feeds
@@ -66,7 +77,7 @@ def solutes_of(case: Case, plan: Plan, model: AveragedModel) -> list[Solute]:
         by_pores, by_surface = np.transpose(uptake.diffusivities)
         effective = model.grain_density * (uptake.pores * by_pores + partitions * by_surface)
     speed = inlet_velocity(case, column.area) * plan.diameter
-    return [
+    solutes = [
         Solute(
             float(f"{speed / each.fluid.diffusivity:.4g}"),
             float(f"{np.clip(retention, 0.1, 100):.1g}"),
@@ -74,6 +85,11 @@ def solutes_of(case: Case, plan: Plan, model: AveragedModel) -> list[Solute]:
         )
         for each, retention, inside in zip(cases, retentions, effective, strict=True)
     ]
+    if uptake.heat:
+        numbers = speed / thermal_diffusivity(case), math.inf, conductivity_ratio(case)
+        peclet, retention, conduction = (float(f"{number:.3g}") for number in numbers)
+        solutes.append(Solute(peclet, retention, conduction, is_heat=True))
+    return solutes
 
 
 def measure_pieces(
@@ -96,8 +112,11 @@ def measure_pieces(
     with Progress("pieces") as progress:
         for title, (packing, fineness) in jobs.items():
             progress.show(len(found) / len(jobs))
-            piece = Piece(packing, MeshOptions(fineness, 3, True), title, store, comm)
-            found.append(piece.measure(solutes))
+            piece = Piece(
+                packing, MeshOptions(fineness, 3, True), title, store, comm, plan.reynolds
+            )
+            with steady_advice(plan.reynolds):
+                found.append(piece.measure(solutes))
             if len(found) == 1:
                 picture = piece.picture()
             del piece
@@ -115,14 +134,23 @@ class Piece:
     title: str
     store: Store
     comm: MPI.Intracomm
+    reynolds: float = 0.0
 
     @cached_property
     def solved(self) -> tuple[Domain, Flow]:
         log.info("Resolving %s", self.title)
-        bed = SphereBed.of(self.packing)
-        domain = distribute(mesh_pores(bed, self.options, self.comm), self.comm)
-        area = bed.inlet_area() / domain.unit**2 / domain.copies
-        return domain, cached_flow(domain, area, False)
+        domain = distribute(
+            mesh_pores(SphereBed.of(self.packing), self.options, self.comm), self.comm
+        )
+        return domain, self._flow(domain, self.reynolds)
+
+    def _flow(self, domain: Domain, reynolds: float) -> Flow:
+        area = SphereBed.of(self.packing).inlet_area() / domain.unit**2 / domain.copies
+        return cached_flow(domain, area, False, reynolds * domain.unit)
+
+    def _creeping(self) -> Arrays:
+        domain, bins = self.solved[0], Bins(self.packing.column)
+        return measures.shape_of(measures.integrate(domain, self._flow(domain, 0.0), bins, []))
 
     @cached_property
     def maze(self) -> Maze:
@@ -130,7 +158,7 @@ class Piece:
 
     def kept(self, name: object, compute: Callable[[], Arrays]) -> Arrays:
         packing = self.packing
-        geometry = packing.column, packing.centres, packing.radii, self.options
+        geometry = packing.column, packing.centres, packing.radii, self.options, self.reynolds
         return self.store.get((geometry, name), compute)
 
     def picture(self) -> Arrays:
@@ -139,13 +167,20 @@ class Piece:
     def measure(self, solutes: list[Solute]) -> Measurement:
         bins, closures, errors = Bins(self.packing.column), [], []
         for solute in solutes:
-            walks = solute.peclet > WALKING_PECLET
+            walks = _walks(solute)
             tried = solute._replace(conduction=0.0) if walks else solute
             responses = self.responses(tried)
             found = on_root(self.comm, partial(match, responses, tried, bins.thickness))
             closures.append(found.with_conduction(solute) if walks else found)
             errors.append(float(responses.density_error))
-        return Measurement(closures, depths_by_ring(self.packing, bins.edges), max(errors))
+        share = 0.0
+        if self.reynolds:
+            shape = self.kept("creeping", self._creeping)
+            creeping = permeability(
+                shape["area"], shape["volume"], shape["pressure"], bins.thickness
+            )
+            share = max(1 - closures[0].permeability / creeping, 0)
+        return Measurement(closures, depths_by_ring(self.packing, bins.edges), max(errors), share)
 
     def responses(self, solute: Solute) -> Responses:
         return Responses(**self.kept(solute, partial(self._respond, solute)))
@@ -153,7 +188,17 @@ class Piece:
     def _respond(self, solute: Solute) -> Arrays:
         bins = Bins(self.packing.column)
         (domain, flow), problem = self.solved, (bins, solute, trials_for(solute, bins.column))
-        if solute.peclet > WALKING_PECLET:
+        if _walks(solute):
             steps = self.options.refinement
             return by_walkers.walk_trials(domain, flow, self.maze, *problem, steps).arrays()
-        return by_elements.solve_trials(domain, flow, *problem).arrays()
+        grains = None
+        if solute.is_heat:
+            bed, space = SphereBed.of(self.packing), flow.pressure.function_space
+            surface = GrainSurface(domain, space, grain_sites(domain, bed.volume_per_area()))
+            grid = radial_grid(math.ceil(self.options.refinement))
+            grains = sphere_interior(surface, bed.true_radii(), 1.0, grid, self.packing.centres)
+        return by_elements.solve_trials(domain, flow, *problem, grains).arrays()
+
+
+def _walks(solute: Solute) -> bool:
+    return solute.peclet > WALKING_PECLET and not solute.is_heat

@@ -10,8 +10,11 @@ import numpy as np
 from packsorb.base import InputError, on_root
 from packsorb.base.memory import BYTES_A_RANK, available_memory, more_memory
 from packsorb.cases.definition import Case, with_values
+from packsorb.cases.definition.heat_checks import has_heat
+from packsorb.cases.setup import check_limits
 from packsorb.cases.setup.bed import column_of
 from packsorb.cases.setup.describe_bed import describe_bed
+from packsorb.cases.setup.heat import has_inertia, is_concentrated, reynolds_number, wall_of
 from packsorb.cases.setup.meshing import check_memory, highest_peclet, mesh_options, refinement_of
 from packsorb.geometry.beds.bed import Bed
 from packsorb.geometry.beds.sphere_bed import SphereBed
@@ -22,6 +25,7 @@ from packsorb.geometry.packings.random_beds import expected_count
 PIECES, FEWEST_GRAINS, USUAL_GRAINS = 3, 40, 1800
 _BYTES_A_GRAIN, _COPY_BYTES_A_GRAIN = 2.2e6, 0.35e6  # of a piece, and of each rank's copy of it
 _CELLS_A_GRAIN = 700  # that a whole bed may take for each of the grains allowed
+_DEAR_GRAINS, _WITH_HEAT = 1000, 3  # in a piece with heat or inertia, and the cost of heat
 _MOST_POURED = 12_000
 # In grain diameters: a piece is as wide as its column if it can still be that long, and no longer
 # piece is needed. A narrower piece is a little longer than it is wide.
@@ -38,6 +42,7 @@ class Plan:
 
     The ``pieces`` are measured in the grains' ``diameter``, and their spheres may still touch.
     They ``are_poured`` if they stand in for the bed, and otherwise they are cut from it.
+    Their flow has the Reynolds number ``reynolds``, which is zero without inertia.
     """
 
     bed: Bed
@@ -47,6 +52,8 @@ class Plan:
     is_array: bool
     are_poured: bool = False
     whole: Case | None = None
+    reynolds: float = 0.0
+    is_cooled: bool = False  # by its wall
 
     @property
     def width(self) -> float:
@@ -108,11 +115,17 @@ def plan_assessment(case: Case, max_grains: int | None, comm: MPI.Intracomm) -> 
     volume = math.pi / 6 * np.mean((2 * bed.true_radii()) ** 3)
     grains = bed.particles or round(bed.adsorbent_fraction * bed.column.volume / volume)
     plan = Plan(bed, grains, diameter, [], packing.kind in ("layered", "cubic"))
+    plan = replace(plan, is_cooled=has_heat(case) and bool(wall_of(case, bed.column)))
+    if has_inertia(case, bed):
+        reynolds = (reynolds_number(case, bed) or 0) * diameter / bed.particle_diameter
+        plan = replace(plan, reynolds=float(f"{min(reynolds, check_limits.STEADY):.3g}"))
     if isinstance(bed, SphereBed):
         copies = 1 if max_grains else bed.copies(mesh_options(case, bed))
         if grains <= most * copies:
             whole = _whole_case(case, bed, most, comm)
             return replace(plan, pieces=[bed.packing.in_units_of(diameter)], whole=whole)
+    if (plan.reynolds or has_heat(case)) and not max_grains:
+        most = min(most, _DEAR_GRAINS)
     return on_root(comm, lambda: _in_pieces(case, plan, most))
 
 
@@ -135,7 +148,7 @@ def _most_grains(asked: int | None, comm: MPI.Intracomm) -> int:
 def _whole_case(case: Case, bed: Bed, most: int, comm: MPI.Intracomm) -> Case | None:
     """The case on a mesh that resolves its films, if that is affordable."""
     peclet = highest_peclet(case, bed)
-    if peclet > max(_REFINEMENTS):
+    if peclet > max(_REFINEMENTS) or is_concentrated(case):
         return None
     needed = next(factor for limit, factor in _REFINEMENTS.items() if peclet <= limit)
     whole = with_values(case, {"run.refinement": max(case.run.refinement, needed)})
@@ -145,6 +158,7 @@ def _whole_case(case: Case, bed: Bed, most: int, comm: MPI.Intracomm) -> Case | 
     except InputError:
         return None
     cells = on_root(comm, lambda: bed.estimate_cells(options)) or 0
+    cells *= _WITH_HEAT if has_heat(case) else 1
     return whole if cells <= _CELLS_A_GRAIN * max(most, USUAL_GRAINS // 4) else None
 
 

@@ -12,6 +12,7 @@ from packsorb.base.progress import Progress
 from packsorb.cases.assessment.upscaling import Averaged
 from packsorb.cases.definition import Case
 from packsorb.cases.transient.breakthrough import Curves, curves_of
+from packsorb.homogenization.columns.column_1d import Column1D
 from packsorb.homogenization.columns.solving_1d import Solution1D, solve_1d, solve_on_grid
 from packsorb.solvers.stepping.history import History
 from packsorb.solvers.stepping.operation import Operation
@@ -20,6 +21,13 @@ TOLERANCE = 2e-3  # of the axisymmetric model's outlet
 _LINE_TOLERANCE = 5e-4
 _TIME_TOLERANCE = 2e-4  # of a variant, which is only compared with others on its grid
 _FEWEST_ELEMENTS = 12
+_PLACES = 21
+
+
+def probe_places(column: Column1D) -> dict[str, Floats]:
+    """Where each ring is read: at the outlet and, with heat, along the column."""
+    along = {"along": np.linspace(0, column.length, _PLACES)} if column.thermal else {}
+    return {"rings": np.array([column.length])} | along
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +55,10 @@ class Solver:
         return replace(self, operation=replace(self.operation, end_time=float(time)))
 
     def converged(self, model: Averaged) -> Solved:
-        """On this rank. Each ring's outlet is recorded as "rings"."""
+        """On this rank, with the ``probe_places``."""
         column = model.column
         tolerance = TOLERANCE if len(column.rings) > 1 else _LINE_TOLERANCE
-        places = {"rings": np.array([column.length])}
+        places = probe_places(column)
         found = solve_1d(column, model.uptake, self.operation, places, tolerance, False)
         return Solved(self._curves(model, found.history), found.error, found)
 

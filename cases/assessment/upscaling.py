@@ -14,12 +14,20 @@ from packsorb.cases.assessment.plan import Plan
 from packsorb.cases.models.averaged import AveragedModel
 from packsorb.homogenization.closures.closed_forms import kozeny_carman
 from packsorb.homogenization.columns.column_1d import Column1D
-from packsorb.homogenization.columns.rings import Rings, ring_edges, section_shares, steady_state
+from packsorb.homogenization.columns.rings import (
+    Rings,
+    contact_densities,
+    ring_edges,
+    section_shares,
+    steady_state,
+)
 from packsorb.homogenization.pieces.closures import SHELTER, Closures, Transport
+from packsorb.solvers.equations.wall import Wall
 from packsorb.solvers.sorption.porous import PorousGrains
 from packsorb.solvers.sorption.uptake import Uptake
 
 _WALL_RINGS = 3  # further in, a narrower piece stands for the column's core
+_COOLED_RINGS = 8  # as many as would fill the radius, where the wall makes a profile of heat
 _ROUGHEST = 0.3
 _FALL = 2.0  # of the logarithm of the flux, at which a 1D column is matched to the rings
 
@@ -40,11 +48,17 @@ class Averaged:
         first, *others = dispersions
         one = Rings()
         column = replace(self.column, dispersion=first, other_dispersions=tuple(others))
-        return replace(self, column=replace(column, rings=one, other_rings=()))
+        thermal = column.thermal and replace(column.thermal, rings=one)
+        return replace(self, column=replace(column, rings=one, other_rings=(), thermal=thermal))
+
+    def with_heat_of(self, other: "Averaged") -> "Averaged":
+        column = replace(self.column, thermal=other.column.thermal)
+        return Averaged(column, replace(self.uptake, heat=other.uptake.heat))
 
     def with_even_film(self, uptake: Uptake) -> "Averaged":
         """With the case's own ``uptake``, behind the mean of this film."""
-        return replace(self, uptake=replace(uptake, film_resistance=self.uptake.film_resistance))
+        film, heat = self.uptake.film_resistance, self.uptake.heat
+        return replace(self, uptake=replace(uptake, film_resistance=film, heat=heat))
 
     def roughened(self, roughness: float) -> "Averaged":
         """With a front that leads or lags by this share of the length, in place of dispersion."""
@@ -53,7 +67,11 @@ class Averaged:
         spread = min(math.sqrt(2 * moved / (column.velocity * column.length)), _ROUGHEST)
         first, *others = (each.rings.in_sectors(spread) for each in column.by_solute)
         narrower = self.with_dispersions([each - moved for each in self.dispersions]).column
-        return replace(self, column=replace(narrower, rings=first, other_rings=tuple(others)))
+        thermal = column.thermal and replace(
+            column.thermal, rings=column.thermal.rings.in_sectors(spread)
+        )
+        narrower = replace(narrower, rings=first, other_rings=tuple(others), thermal=thermal)
+        return replace(self, column=narrower)
 
     @property
     def dispersions(self) -> list[float]:
@@ -75,17 +93,20 @@ def pooled(pieces: Sequence[Measurement]) -> Measurement:
         [mean(each) for each in zip(*(piece.closures for piece in pieces), strict=True)],
         np.mean([piece.depths for piece in pieces], axis=0),
         max(piece.density_error for piece in pieces),
+        float(np.mean([piece.inertial_share for piece in pieces])),
     )
 
 
-def widened(piece: Measurement, width: float, flattens: bool = True) -> Measurement:
+def widened(
+    piece: Measurement, width: float, flattens: bool = True, widest: float = math.inf
+) -> Measurement:
     """For a column of this ``width`` in grains, with the piece's wall and more of its core.
 
     In a tube of radius R, the grains that touch the wall fill the depth w in proportion to
     √((R − 1/2)/(R − w)). If the wall ``flattens``, the flow follows that by Kozeny's φ³/a².
     """
-    own, edges = piece.closures[0].edges, ring_edges(width / 2)
-    if math.isclose(own[-1], edges[-1], rel_tol=1e-6):
+    own, edges = piece.closures[0].edges, ring_edges(width / 2, widest)
+    if math.isclose(own[-1], edges[-1], rel_tol=1e-6) and len(own) == len(edges):
         return piece
     wall = min(_WALL_RINGS, len(own) - 2)
     shares = section_shares(own)[wall:]
@@ -127,7 +148,8 @@ def for_column(
     """A poured piece is not quite as dense as the bed. If that ``scales`` its closures, the film
     coefficient goes as 1/φ, and the permeability as φ³/(1 − φ)².
     """
-    found = widened(piece, plan.width, flattens and plan.bed.column.shape == "cylinder")
+    widest = max(plan.width / 2 / _COOLED_RINGS, 1) if plan.is_cooled else math.inf
+    found = widened(piece, plan.width, flattens and plan.bed.column.shape == "cylinder", widest)
     if not (plan.are_poured and scales):
         return found
     own, wanted = true_porosity(found), plan.bed.plug().true_porosity
@@ -151,25 +173,44 @@ def axisymmetric(found: Measurement, plan: Plan, plain: AveragedModel) -> Averag
     first = found.closures[0]
     masses = section_shares(first.edges) * first.surface * found.depths
     depth = diameter * masses.sum() / first.mean(first.surface)
-    rings = [
-        replace(each.rings(stretch * diameter / speed), adsorbent=tuple(masses / masses.sum()))
-        for each in found.closures
-    ]
+    shared = {
+        "adsorbent": tuple(masses / masses.sum()),
+        "contacts": tuple(contact_densities(first.edges) / diameter**2),
+    }
+    rings = [replace(each.rings(stretch * diameter / speed), **shared) for each in found.closures]
     each = Transport(*np.transpose([own.transport for own in found.closures]))
-    axial, films = speed * np.array([each.axial, each.film])
-    dispersion, *others = (axial * diameter * stretch / column.porosity).tolist()
-    return Averaged(
-        replace(
-            column,
-            dispersion=dispersion,
-            other_dispersions=tuple(others),
-            rings=rings[0],
-            other_rings=tuple(rings[1:]),
-        ),
-        _behind_films(
-            plain.uptake, plain.grain_density * depth / films, float(np.mean(each.sheltered))
-        ),
+    axial, films = speed * np.array([each.axial * diameter * stretch, each.film])
+    solutes, resistances = len(column.by_solute), plain.grain_density * depth / films
+    dispersion, *others = (axial[:solutes] / column.porosity).tolist()
+    column = replace(
+        column,
+        dispersion=dispersion,
+        other_dispersions=tuple(others),
+        rings=rings[0],
+        other_rings=tuple(rings[1:solutes]),
     )
+    sheltered = float(np.mean(each.sheltered[:solutes]))
+    uptake = _behind_films(plain.uptake, resistances[:solutes], sheltered)
+    if (thermal := column.thermal) and (heat := plain.uptake.heat):
+        own, wall = found.closures[-1], thermal.wall
+        # The wall is as much longer as the bed is, and must take no more heat for that.
+        passing = speed / stretch
+        thermal = replace(
+            thermal,
+            axial=float(axial[-1]),
+            transverse=passing * diameter * own.transport.transverse,
+            wall=Wall(wall.transfer / stretch, wall.capacity / stretch, passing * own.wall_film),
+            rings=rings[-1],
+            first_film=passing * own.transport.at_wall,
+        )
+        lag = float(resistances[-1]) + plain.grain_lag
+        column = replace(column, thermal=thermal)
+        uptake = replace(uptake, heat=replace(heat, film_resistance=lag))
+    if gas := column.gas:
+        drop = plain.viscosity * speed * (end - start) / (first.permeability * diameter**2)
+        inertia = found.inertial_share / (1 - found.inertial_share)
+        column = replace(column, gas=replace(gas, resistance=drop, inertia=inertia))
+    return Averaged(column, uptake)
 
 
 def _behind_films(uptake: Uptake, resistances: Floats, sheltered: float) -> Uptake:

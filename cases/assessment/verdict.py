@@ -7,6 +7,7 @@ import numpy as np
 from packsorb.base import Floats
 from packsorb.cases.assessment.measuring import Measurements
 from packsorb.cases.assessment.plan import Plan
+from packsorb.cases.setup import check_limits
 from packsorb.geometry.packings.porosity import bed_extent
 
 #: A 1D model holds if its outlet stays this near to the column's, over c_in.
@@ -14,7 +15,8 @@ TOLERANCE = 0.05
 
 # What docs/assessment.md verifies. Lengths are in grain diameters.
 _NARROWEST, _SHORTEST_BED, _SHORTEST_PIECE, _NARROWEST_STAND_IN = 3.9, 18.0, 7.0, 8.0
-_HIGHEST_PECLET, _HIGHEST_PECLET_OF_ARRAYS, _HIGHEST_REYNOLDS = 1e5, 3.0, 10.0
+_HIGHEST_PECLET, _HIGHEST_PECLET_OF_ARRAYS, _HIGHEST_THERMAL_PECLET = 1e5, 3.0, 100.0
+_HIGHEST_CREEPING = 10.0  # Reynolds number, where the case leaves the inertia out
 _WIDEST_SPREAD, _MOST_CLEAR = 0.15, 0.15
 _WORST_MISFIT, _WORST_DENSITY = 0.04, 0.2
 _LARGEST_JUMP = 0.6  # but for the first, which the fluid between the grains makes
@@ -23,14 +25,28 @@ type Verdict = Literal["holds", "holds with corrections", "fails", "undecided"]
 
 
 def unverified(
-    plan: Plan, found: Measurements | None, peclet: float, reynolds: float | None
+    plan: Plan,
+    found: Measurements | None,
+    peclet: float,
+    reynolds: float | None,
+    thermal_peclet: float = 0.0,
 ) -> list[str]:
     """Each way in which the case lies outside what was verified. The plan alone tells most."""
     reasons = []
-    if reynolds and reynolds > _HIGHEST_REYNOLDS:
+    if reynolds and reynolds > check_limits.STEADY:
         reasons.append(
-            f"The Reynolds number is {reynolds:.3g}. Above {_HIGHEST_REYNOLDS:g}, inertia changes "
-            "the film and the mixing, and only creeping flow is solved."
+            f"The Reynolds number is {reynolds:.3g}. Above {check_limits.STEADY:g} the flow is "
+            "unsteady, which changes the film and the mixing, and only steady flow is solved."
+        )
+    elif reynolds and reynolds > _HIGHEST_CREEPING and not plan.reynolds:
+        reasons.append(
+            f"The Reynolds number is {reynolds:.3g}. Above {_HIGHEST_CREEPING:g}, inertia changes "
+            'the film and the mixing, and run.inertia = "none" leaves it out.'
+        )
+    if thermal_peclet > _HIGHEST_THERMAL_PECLET:
+        reasons.append(
+            f"The Péclet number of the heat is {thermal_peclet:,.0f}, and the mesh resolves it up "
+            f"to {_HIGHEST_THERMAL_PECLET:g}."
         )
     if plan.whole:
         return reasons

@@ -55,6 +55,11 @@ def gas_concentration(case: Case) -> float:
     return case.fluid.pressure / (GAS_CONSTANT * case.fluid.temperature)
 
 
+def feed_share(case: Case) -> float:
+    """That of all the solutes in the gas."""
+    return sum(each.fluid.inlet_concentration for each in case.by_solute) / gas_concentration(case)
+
+
 def check_heat(case: Case) -> None:
     """For one solute."""
     is_liquid = case.fluid.conditions.phase == "liquid"

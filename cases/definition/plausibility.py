@@ -5,7 +5,7 @@ import numpy as np
 from packsorb.cases.definition.dotted import case_value, declaration, is_choice, si_unit, values_of
 from packsorb.cases.definition.heat_checks import (
     HEAT_KEYS,
-    gas_concentration,
+    feed_share,
     has_heat,
     is_ideal_gas,
 )
@@ -89,7 +89,7 @@ def _of_heat_and_gas(case: Case) -> list[str]:
                 f'is SI; if you meant °C, write "{temperature:g} °C".'
             )
     if fluid.conditions.phase == "gas" and fluid.temperature and fluid.pressure:
-        share = sum(c.fluid.inlet_concentration for c in case.by_solute) / gas_concentration(case)
+        share = feed_share(case)
         if share > _DILUTE and not is_ideal_gas(case):
             warnings.append(
                 f"The feed is {share:.0%} of the gas, and is taken as dilute. With "

@@ -1,9 +1,12 @@
 """From a measured file, a result or arrays to an experiment that a fit can use."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
+
+from mpi4py import MPI
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +14,7 @@ from numpy.typing import ArrayLike
 from packsorb.base import InputError
 from packsorb.cases.definition import Case, changed_keys, load_case
 from packsorb.cases.definition.dotted import stored_key
+from packsorb.cases.definition.heat_checks import has_heat
 from packsorb.cases.definition.solutes import locate, with_alternatives
 from packsorb.cases.fitting.keys import has_key, is_order, value_of, whole_key, with_free
 from packsorb.cases.fitting.model import SIZES, Experiment, Series
@@ -18,13 +22,16 @@ from packsorb.cases.fitting.preparation import started
 from packsorb.cases.measurements.curve_files import Curve, CurveOptions, read_curve
 from packsorb.cases.measurements.curve_span import last_reading
 from packsorb.cases.measurements.curve_times import TimeColumn
+from packsorb.cases.measurements.temperature_files import Places, Probe, place_of, read_temperatures
 from packsorb.cases.measurements.throughput import Throughput
+from packsorb.cases.setup.describe_bed import describe_bed
 from packsorb.cases.transient.result import Result
 
 type Columns = str | int | Mapping[str, str | int] | None
 
 #: The keys by which a file's volumes may become times, or its concentrations c/c_in.
 _CONVERTING = (*SIZES, "fluid.flow_rate", "fluid.inlet_", "averaged.porosity")
+_LEAST_SCALE = 1.0  # K, so that a probe's noise cannot weigh as a whole curve
 
 
 @dataclass
@@ -97,6 +104,45 @@ def from_arrays(case: Case, data: Any) -> Reading:
         )
     series = tuple(checked_series(time, c, names.index(name)) for name, c in outlets.items())
     return Reading(Experiment(case, series))
+
+
+def with_temperatures(
+    reading: Reading, data: Any, options: CurveOptions, places: Places
+) -> Reading:
+    """``data`` is a file, or (time in s, {place: kelvins})."""
+    case, notes, warnings = reading.experiment.case, list(reading.notes), list(reading.warnings)
+    if not has_heat(case):
+        raise InputError("Temperatures need a case with adsorbent.heat_of_adsorption.")
+    if isinstance(data, str | os.PathLike):
+        probes, *more = read_temperatures(Path(data).expanduser(), case, options, places)
+        notes, warnings = notes + more[0], warnings + more[1]
+    else:
+        try:
+            time, by_place = data
+            pairs = {place: checked_series(time, values) for place, values in by_place.items()}
+        except (TypeError, ValueError, AttributeError):
+            raise InputError(
+                "The temperatures must be a path, or (time, {place: kelvins})."
+            ) from None
+        probes = [Probe(place_of(place), own.time, own.outlet) for place, own in pairs.items()]
+    length = describe_bed(case, MPI.COMM_SELF, grains=False).column.length
+    if beyond := [p.place for p in probes if not 0 <= (p.place or 0) <= 1.001 * length]:
+        raise InputError(f"A probe lies at {beyond[0]:g} m, and the column is {length:g} m long.")
+    scale = max(_LEAST_SCALE, *(float(np.ptp(probe.temperature)) for probe in probes))
+    series = [
+        Series(p.time, p.temperature / scale, 0, "T at the outlet", scale)
+        if p.place is None
+        else Series(p.time, p.temperature / scale, 0, f"T at {1e3 * p.place:g} mm", scale, p.place)
+        for p in probes
+    ]
+    notes.append(f"An error of {scale:.3g} K weighs as much as one of c_in.")
+    if case.column.wall_heat_transfer and any(probe.place is not None for probe in probes):
+        warnings.append(
+            "The 1D model has only a mean temperature over the section. With a wall that cools, a "
+            "probe on the axis reads more than that, and one at the wall less."
+        )
+    experiment = replace(reading.experiment, series=(*reading.experiment.series, *series))
+    return Reading(experiment, notes, warnings)
 
 
 def up_to(end: str | float, reading: Reading) -> Reading:

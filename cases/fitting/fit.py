@@ -36,7 +36,10 @@ _ROUNDS = 4  # of finding a lattice's d at the fitted porosity
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FittedCurve:
-    """One curve of a fit, with the fields of a ``Fit``. ``experiment`` indexes its ``cases``."""
+    """One curve of a fit, with the fields of a ``Fit``. ``experiment`` indexes its ``cases``.
+
+    One with a ``temperature_scale`` holds kelvins, and that many weigh as much as c_in does.
+    """
 
     name: str
     experiment: int
@@ -46,6 +49,7 @@ class FittedCurve:
     measured: Floats
     fitted: Floats
     curve: tuple[Floats, Floats]
+    temperature_scale: float | None = None
 
     @property
     def points(self) -> int:
@@ -115,7 +119,7 @@ def fit_experiments(experiments: Sequence[Experiment], keys: tuple[str, ...]) ->
     tangled = [keys[i] for i in loose if any(powers[i] for powers in determined)]
     products = {product_name(keys, p): estimate_of(minimum, p, true_values) for p in determined}
     curves = _curves(model, minimum, truths)
-    worst = max(curves, key=lambda curve: curve.rmse)
+    worst = max(curves, key=lambda curve: curve.rmse / (curve.temperature_scale or 1))
     return Fit(
         case=cases[0],
         cases=cases,
@@ -203,16 +207,17 @@ def _curves(
         outlets = column.outlets(values, times, minimum.elements, minimum.tolerance)
         for series, even, outlet in zip(column.series, times, outlets, strict=True):
             own, left = np.split(left, [len(series.time)])
-            solutes = column.case.solutes
+            solutes, unit = column.case.solutes * (not series.scale), series.scale or 1
             curve = FittedCurve(
                 name=series.name,
                 experiment=number,
                 solute=solutes[series.solute].name if solutes else None,
                 equilibrium_loading=loading_estimate(model, column, series.solute, minimum, truth),
                 time=series.time,
-                measured=series.outlet,
-                fitted=series.outlet + own,
-                curve=(even, outlet),
+                measured=unit * series.outlet,
+                fitted=unit * (series.outlet + own),
+                curve=(even, unit * outlet),
+                temperature_scale=series.scale,
             )
             curves.append(curve)
     return tuple(curves)

@@ -1,5 +1,6 @@
 """The 1D models of some experiments, as a function of the constants that a fit frees."""
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -20,17 +21,22 @@ from packsorb.geometry.beds.bed import Bed
 from packsorb.homogenization.columns.solving_1d import solve_on_grid
 from packsorb.solvers.stepping.operation import Operation
 
-SIZES = ("column.", "packing.")
+SIZES = ("column.length", "column.radius", "column.diameter", "column.side", "packing.")
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """One solute's c/c_in at times in seconds. ``solute`` is its place among the case's."""
+    """One solute's c/c_in at times in seconds. ``solute`` is its place among the case's.
+
+    With a ``scale``, it is the temperature over that at the distance ``place`` from the inlet.
+    """
 
     time: Floats
     outlet: Floats
     solute: int = 0
     name: str = ""
+    scale: float | None = None
+    place: float = math.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,19 +88,30 @@ class ColumnModel:
     def outlets(
         self, values: Mapping[str, float], times: list[Floats], elements: int, tolerance: float
     ) -> list[Floats]:
-        """c/c_in for each series, at its times."""
+        """The values of each series, at its times."""
         case, model = self.coefficients(values)
         operation = operation_up_to(max(float(time.max()) for time in times), case, model)
         if any(operation.initial[1] > [law.saturation for law in model.uptake.binding.laws]):
             raise ComputationError("the capacity is below initial.loading")
+        column, heat = model.column, model.uptake.heat
+        places = {
+            f"probe {k}": np.array(min(series.place, column.length))
+            for k, series in enumerate(self.series)
+            if series.scale
+        }
         with np.errstate(all="ignore"):  # a trial that overflows fails, and says so
-            history = solve_on_grid(model.column, model.uptake, operation, elements, tolerance)
-        flow = model.column.inventory.flow_rate
-        return [
-            history.at(time, "outlet_flux")[:, series.solute]
-            / (flow * case.by_solute[series.solute].fluid.inlet_concentration)
-            for series, time in zip(self.series, times, strict=True)
-        ]
+            history = solve_on_grid(column, model.uptake, operation, elements, tolerance, places)
+
+        def read(number: int, series: Series, time: Floats) -> Floats:
+            if series.scale and heat:
+                warmth = history.at(time, f"probe {number}")[:, model.uptake.fields]
+                return (heat.ambient + warmth) / series.scale
+            feed = case.by_solute[series.solute].fluid.inlet_concentration
+            return history.at(time, "outlet_flux")[:, series.solute] / (
+                column.inventory.flow_rate * feed
+            )
+
+        return [read(k, *pair) for k, pair in enumerate(zip(self.series, times, strict=True))]
 
 
 @dataclass(frozen=True, eq=False)

@@ -43,7 +43,9 @@ def starting_points(model: FitModel) -> list[Floats]:
     )
     sizes_loading = any(f"adsorbent.{name}" in targets for name in factors)
     peclets = _PECLET if _MIXING_KEYS & set(targets) else (1.0,)
-    estimates = [_filling_times(column, series) for column, series in model.series]
+    estimates = [
+        _filling_times(column, series) for column, series in model.series if not series.scale
+    ]
     fillings = [[own[min(i, len(own) - 1)] for own in estimates] for i in range(3)]
     starts = [given]
     for times, units, odds, peclet in product(
@@ -69,7 +71,7 @@ def reference_concentration(case: Case) -> float:
 
 def relative_width(case: Case, series: Series) -> float:
     """The front's width over its time of arrival: s/t₀ for a logistic curve of scale s."""
-    if not _is_one_step(case.by_solute[series.solute]):
+    if series.scale or not _is_one_step(case.by_solute[series.solute]):
         return 0.1
     ahead = np.append(1, 1 - series.outlet)
     if len(case.solutes) > 1:  # what rolls up is no part of the front
@@ -105,7 +107,9 @@ def _with_traits(
         values, traits = model.values(logs), []
         for column in model.columns:
             case, found = column.coefficients(values)
-            traits += [_traits(case, found, series.solute) for series in column.series]
+            traits += [
+                _traits(case, found, series.solute) for series in column.series if not series.scale
+            ]
         # A trait that the case lacks, such as a film, is infinite, and no constant can move it.
         miss = np.nan_to_num(np.array(traits) - wanted, posinf=0, neginf=0)
         return np.append(weights * miss, _PULL * change)

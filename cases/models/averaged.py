@@ -33,7 +33,9 @@ class AveragedModel:
     film_coefficients: tuple[float | None, ...]
     film_resistances: tuple[float, ...]
     grain_density: float
+    viscosity: float
     heat_film: float | None = None  # W/(m² K)
+    grain_lag: float = 0.0  # what conduction in a uniform grain adds to that film's resistance
 
 
 def averaged_porosity(case: Case, bed: Bed) -> float:
@@ -83,13 +85,14 @@ def averaged_model(
     surface = 6 * (1 - porosity) / diameter
     resistances = tuple(bulk_density / (film * surface) if film else 0.0 for film in films)
     uptake, thermal, heat_film = uptake_of(case, bed, density, resistances), None, None
+    grain_lag = 0.0
     if heat := uptake.heat:
         thermal = thermal_of(case, bed, porosity, superficial)
+        unit = heat.fluid_capacity * bulk_density / surface
+        grain_lag = unit * grain_resistance(case, diameter)
         if heat_film := heat_film_of(case, bed, superficial):
-            lag = heat.fluid_capacity * (1 / heat_film + grain_resistance(case, diameter))
-            uptake = replace(
-                uptake, heat=replace(heat, film_resistance=lag * bulk_density / surface)
-            )
+            lag = unit / heat_film + grain_lag
+            uptake = replace(uptake, heat=replace(heat, film_resistance=lag))
     sizes = column.length, column.area, porosity, bulk_density, velocity, axial[0], axial[1:]
     gas = gas_of(case, bed, porosity, superficial) if is_ideal_gas(case) else None
     return AveragedModel(
@@ -101,7 +104,9 @@ def averaged_model(
         films,
         resistances,
         density,
+        fluid.viscosity,
         heat_film,
+        grain_lag,
     )
 
 

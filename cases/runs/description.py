@@ -17,11 +17,11 @@ import numpy as np
 from packsorb.base import collected_warnings, log
 from packsorb.cases.definition import Case, case_warnings
 from packsorb.cases.definition.dotted import declaration
-from packsorb.cases.definition.heat_checks import gas_concentration, is_ideal_gas
+from packsorb.cases.definition.heat_checks import feed_share
 from packsorb.cases.models.averaged import AveragedModel
 from packsorb.cases.setup import check_limits
 from packsorb.cases.setup.bed import inlet_velocity
-from packsorb.cases.setup.heat import has_inertia, law_at, reynolds_number
+from packsorb.cases.setup.heat import has_inertia, is_concentrated, law_at, reynolds_number
 from packsorb.cases.transient.model import Model
 from packsorb.geometry.beds.bed import Bed
 from packsorb.homogenization.closures.closed_forms import eisfeld_schnitzlein, kozeny_carman
@@ -151,14 +151,12 @@ def warn_of_regime(case: Case, bed: Bed, averaged: AveragedModel, model: Model) 
             f"The particle Reynolds number is {reynolds:.3g}. From about {check_limits.STEADY:g} "
             "the flow in a real bed is unsteady, and mixes more than the steady one that is sought."
         )
-    if model.resolves_grains and is_ideal_gas(case):
-        share = sum(c.fluid.inlet_concentration for c in case.by_solute) / gas_concentration(case)
-        if share > check_limits.DILUTE:
-            log.warning(
-                f"The feed is {share:.0%} of the gas. The pore-scale model takes it as dilute, so "
-                "its flow does not slow, and the 1D model beside it does the same. `packsorb assess` "
-                "has the ideal gas."
-            )
+    if model.resolves_grains and is_concentrated(case):
+        log.warning(
+            f"The feed is {feed_share(case):.0%} of the gas. The pore-scale model takes it as "
+            "dilute, so its flow does not slow, and the 1D model beside it does the same. "
+            "`packsorb assess` has the ideal gas."
+        )
     if thermal and case.averaged.wall_film is None and not model.has_fields:
         hindrance = thermal.wall.transfer * thermal.bed_resistance
         if hindrance > check_limits.BED_RESISTANCE:

@@ -14,6 +14,7 @@ from packsorb.cases.runs.column_figures import column_figures
 from packsorb.cases.runs.failed_checks import warn_of_failed_checks
 from packsorb.cases.setup.bed import inlet_velocity
 from packsorb.cases.setup.describe_bed import describe_bed
+from packsorb.cases.setup.heat import has_inertia
 from packsorb.cases.setup.meshing import check_before_pouring
 from packsorb.cases.setup.operation import operation_of
 from packsorb.cases.setup.resources import peak_memory, solver_advice
@@ -86,6 +87,7 @@ def run_case(case: Case, model: Model, context: RunContext) -> Result:
         "ranks": comm.size,
         "pressure_drop": case.averaged.pressure_drop if case.averaged.velocity == "darcy" else None,
         "permeability": None,
+        "inertia": has_inertia(case, bed),
         **entries,
         **main.conditions.summary(),
         **each[0],

@@ -4,7 +4,7 @@ import numpy as np
 
 from packsorb.base.conditions import GAS_CONSTANT
 from packsorb.cases.definition import Case
-from packsorb.cases.definition.heat_checks import has_heat
+from packsorb.cases.definition.heat_checks import feed_share, has_heat, is_ideal_gas
 from packsorb.cases.setup import check_limits
 from packsorb.cases.setup.bed import inlet_velocity
 from packsorb.geometry.beds.bed import Bed
@@ -74,6 +74,11 @@ def has_inertia(case: Case, bed: Bed) -> bool:
     if case.run.inertia == "auto":
         return (reynolds_number(case, bed) or 0) > check_limits.REYNOLDS
     return case.run.inertia == "always"
+
+
+def is_concentrated(case: Case) -> bool:
+    """Is it an ideal gas, with more solute than the pore-scale model can take as dilute?"""
+    return is_ideal_gas(case) and feed_share(case) > check_limits.DILUTE
 
 
 def _heats(case: Case) -> tuple[float, ...]:

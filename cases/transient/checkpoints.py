@@ -63,6 +63,11 @@ class Checkpoints:
             is_other = self._read()["bed"] != bed.fingerprint
             return is_other and load_case(self.folder / "case.toml") == case
 
+    def predates_inertia(self) -> bool:
+        """Was the run to go on with begun by a release that had only creeping flow?"""
+        with self._readable():
+            return self.resume and self.is_begun() and "inertia" not in self._read()
+
     def is_foreign(self) -> bool:
         """Is there something else at ``folder``, which starting afresh would destroy?"""
         if not os.path.isdir(self.folder):
@@ -81,6 +86,7 @@ class Checkpoints:
     def begin(self, case: Case, model: str, bed: Bed, slabs: Slabs) -> None:
         """Start afresh."""
         state = {"format_version": FORMAT_VERSION, "model": model, "bed": bed.fingerprint}
+        state["inertia"] = case.run.inertia
         on_root(slabs.comm, self.remove)
         with fail_together(slabs.comm):
             self.folder.mkdir(parents=True, exist_ok=True)

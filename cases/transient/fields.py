@@ -77,7 +77,8 @@ def field_grids(
 def _interior_grid(
     problem: SpatialProblem, interior: Interior, states: dict[float, Floats], solutes: list[str]
 ) -> Grid:
-    grid = Grid(interior.points, interior.cells, problem.domain.mirrors)
+    points, cells, to_points = interior.drawing()
+    grid = Grid(points, cells, problem.domain.mirrors)
     fluid, to_surface = problem.system.fluid, product(interior.surface.from_fluid)
 
     def within(row: Floats) -> Floats:
@@ -90,10 +91,10 @@ def _interior_grid(
         if problem.is_porous:
             pores = map(within, problem.carried(state)[: problem.uptake.fields])
             for name, rows in (("loading", problem.loading(state)), ("concentration", pores)):
-                drawn = [interior.to_points(row) for row in rows]
+                drawn = [to_points(row) for row in rows]
                 grid.point_data.update(by_name(f"{name}_{time:.10g}s", drawn, solutes))
         if (temperature := problem.temperature(state)) is not None:
-            grid.point_data[f"temperature_{time:.10g}s"] = interior.to_points(within(temperature))
+            grid.point_data[f"temperature_{time:.10g}s"] = to_points(within(temperature))
     return grid
 
 

@@ -9,10 +9,10 @@ from mpi4py import MPI
 
 import numpy as np
 
-from packsorb.base import ComputationError, log
+from packsorb.base import ComputationError, log, on_root
 from packsorb.base.memory import reusing_memory
 from packsorb.base.progress import Stopwatch
-from packsorb.cases.definition import Case
+from packsorb.cases.definition import Case, with_values
 from packsorb.cases.setup.check_limits import SMOOTHING_EFFECT
 from packsorb.cases.setup.operation import operation_of
 from packsorb.cases.setup.transport_progress import transport_progress
@@ -61,6 +61,8 @@ class SpatialModel(Model):
             domain = self._domain(case, bed, context.comm, context.checkpoints)
         if sink:
             sink[0](domain.cell_count * domain.copies)
+        if (saved := context.checkpoints) and on_root(context.comm, saved.predates_inertia):
+            case = with_values(case, {"run.inertia": "none"})
         problem = self.build(case, bed, domain, watch)
         if case.run.smoothing == "none":
             problem = replace(problem, system=problem.system.without_smoothing())

@@ -74,7 +74,7 @@ def discretise_column(
     if thermal := column.thermal:
         rings, spreading = thermal.rings, thermal.axial / column.porosity
         heat = discretise_line(replace(column, dispersion=spreading, rings=rings), edges, bounded)
-        if wall := thermal.wall if len(rings) > 1 else thermal.lumped():
+        if wall := thermal.lumped():
             areas = 2 * column.area / thermal.half_width * _lengths(edges, bounded)
             heat = with_wall(heat, _petsc(sparse.diags_array(np.kron(rings.wall, areas))), wall)
         fields.append(heat)

@@ -14,13 +14,17 @@ from packsorb.solvers.equations.wall import Wall
 
 @dataclass(frozen=True)
 class Thermal:
-    """λ along and across the flow, over ρ_f c_f. ``half_width`` is the column's."""
+    """λ along and across the flow, over ρ_f c_f. ``half_width`` is the column's.
+
+    With ``rings``, ``first_film`` reaches from the first of them to the wall.
+    """
 
     axial: float
     transverse: float
     wall: Wall
     half_width: float
     rings: Rings = Rings()  # noqa: RUF009
+    first_film: float = math.inf
 
     @property
     def bed_resistance(self) -> float:
@@ -32,7 +36,9 @@ class Thermal:
         return self.half_width / (3 * self.transverse) * (biot + 3) / (biot + 4)
 
     def lumped(self) -> Wall:
-        """The wall as the 1D model sees it. With no film, the whole section has its temperature."""
+        """The wall as the rings see it. In 1D with no film, the whole section has its temperature."""
+        if len(self.rings) > 1:
+            return replace(self.wall, film=self.first_film)
         if self.wall.film == math.inf:
             return self.wall
         return replace(self.wall, film=1 / (1 / self.wall.film + self.bed_resistance))

@@ -78,7 +78,7 @@ def walk_trials(
     jump = _JUMP * diffusivity / Guess.at(solute.peclet).film
     step = min(jump**2 / (2 * diffusivity), _LONGEST_STEP) / refinement**2
     expected = math.sqrt(diffusivity / (math.pi * step))  # ν
-    admittances, decays, reaches = np.transpose(trials)
+    admittances, decays, reaches, walls = np.transpose(trials)
     lost_shares = np.minimum(admittances / (expected + admittances / 2), 1)
     survival = np.ones((2, walkers.WEIGHTS))
     survival[:, : len(trials)] = np.exp(-decays * step), 1 - lost_shares
@@ -112,7 +112,7 @@ def walk_trials(
     )
     return Responses(
         bins.edges,
-        np.column_stack([expected * lost_shares / (1 - lost_shares / 2), decays, reaches]),
+        np.column_stack([expected * lost_shares / (1 - lost_shares / 2), decays, reaches, walls]),
         **shape,
         concentration=carried[: len(trials)] / np.where(speeds > 0, speeds, np.inf),
         taken=taken[: len(trials)],

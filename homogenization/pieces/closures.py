@@ -17,6 +17,7 @@ from packsorb.homogenization.pieces.trials import Solute
 #: The film coefficient of a grain's sheltered parts, at the contacts and in the wakes, over that
 #: of the rest.
 SHELTER = 0.2
+_LEAST_WALL = 0.02  # its resistance to heat, in grain diameters of the core
 _MOST_MECHANICAL = 0.5  # φD of a random bed in a fast flow
 
 
@@ -29,6 +30,7 @@ class Transport(NamedTuple):
     through_layer: float  # across the first layer of grains
     film: float
     sheltered_odds: float  # the sheltered surface over the rest
+    at_wall: float = 1.0  # the film coefficient of heat, from the first ring to the wall
 
     @property
     def sheltered(self) -> float:
@@ -69,9 +71,21 @@ class Closures:
         exchange = mixing[: len(section) - 1] * contact_densities(self.edges) / time
         return Rings(*(tuple(part.tolist()) for part in (*shares, exchange)))
 
-    def sinks(self, admittance: float, decay: float) -> Floats:
+    def sinks(self, admittance: float, decay: float, wall: float = 0.0) -> Floats:
         taken = self.transport.behind_film(admittance) * self.surface + decay * self.porosity
-        return section_shares(self.edges) * taken
+        taken *= section_shares(self.edges)
+        taken[0] += 2 / self.edges[-1] * wall / (1 + wall / self.transport.at_wall)
+        return taken
+
+    @property
+    def wall_film(self) -> float:
+        """That of a bed which conducts up to the wall as its core does."""
+        own, middles = self.transport, ((self.edges[1:] + self.edges[:-1]) / 2)[:3]
+        layers = np.diff(middles) / [own.in_channel, own.through_layer][: len(middles) - 1]
+        return 1 / max(
+            1 / own.at_wall + layers.sum() - middles[-1] / own.transverse,
+            _LEAST_WALL / own.transverse,
+        )
 
     def mean(self, values: Floats) -> float:
         return float(section_shares(self.edges) @ values)

@@ -17,7 +17,7 @@ _FLUX_SCATTER, _PROFILE_SCATTER = 0.02, 0.05  # what a good match leaves, for th
 _TRACER_SCATTER = 10  # a tracer is spread otherwise, and counts only where no other trial tells
 _VAGUE = 1.5  # the logarithm of the factor to which a closure is known without any trial
 _LEAST_MIXING = 0.8  # over Maxwell's value, which is a little high for a dense bed
-_USUAL_ODDS = 0.25
+_USUAL_ODDS, _USUAL_WALL = 0.25, 4.0
 
 
 def match(responses: Responses, solute: Solute, thickness: float) -> Closures:
@@ -48,7 +48,7 @@ def match(responses: Responses, solute: Solute, thickness: float) -> Closures:
 
     # Where the flow changes along a short piece, a free fit could mix less than diffusion does.
     floor = _LEAST_MIXING * start.diffusion(solute)
-    lowest = np.log(np.maximum(np.divide([floor, floor, floor, 0, 0, 0], start.transport), 1e-3))
+    lowest = np.log(np.maximum(np.divide([floor, floor, floor, 0, 0, 0, 0], start.transport), 1e-3))
     first = np.maximum(lowest + 0.1, 0)
     found = least_squares(residuals, first, slopes, bounds=(lowest, first + 7))
     if not found.success:
@@ -74,17 +74,31 @@ def _window(areas: Floats, thickness: float) -> slice:
 
 def _first_guess(responses: Responses, solute: Solute, window: slice, thickness: float) -> Closures:
     """What is read off directly, with the transport of the correlations."""
-    section, guess = section_shares(responses.edges), Guess.at(solute.peclet)
+    section, guess = section_shares(responses.edges), Guess.of(solute)
     surface, porosity, velocity = (
         (part[window].mean(axis=0) / thickness / section).clip(1e-3)
         for part in (responses.area, responses.volume, responses.flow)
     )
-    slabs = np.arange(window.start - 1, window.stop + 1)
-    pressures = responses.pressure[slabs].sum(axis=1) / responses.volume[slabs].sum(axis=1)
-    gradient = float(np.polyfit(thickness * slabs, pressures, 1)[0])
-    usual = Transport._make([guess.axial, *[guess.transverse] * 3, guess.film, _USUAL_ODDS])
+    usual = Transport._make(
+        [
+            guess.axial,
+            *[guess.transverse] * 3,
+            guess.film,
+            _USUAL_ODDS,
+            _USUAL_WALL * guess.transverse,
+        ]
+    )
     velocity /= section @ velocity
-    return Closures(responses.edges, surface, porosity, velocity, -1 / gradient, usual)
+    apparent = permeability(responses.area, responses.volume, responses.pressure, thickness)
+    return Closures(responses.edges, surface, porosity, velocity, apparent, usual)
+
+
+def permeability(area: Floats, volume: Floats, pressure: Floats, thickness: float) -> float:
+    """From the pressure's gradient in the interior. The arrays are those of ``Responses``."""
+    window = _window(area.sum(axis=1), thickness)
+    slabs = np.arange(window.start - 1, window.stop + 1)
+    pressures = pressure[slabs].sum(axis=1) / volume[slabs].sum(axis=1)
+    return -1 / float(np.polyfit(thickness * slabs, pressures, 1)[0])
 
 
 class _Comparison:
@@ -93,8 +107,8 @@ class _Comparison:
     def __init__(
         self, responses: Responses, number: int, window: slice, places: Floats, model: Closures
     ) -> None:
-        admittance, decay, reach = responses.trials[number].tolist()
-        self._sinks, self.is_uniform = (admittance, decay), reach > responses.edges[-1]
+        admittance, decay, reach, wall = responses.trials[number].tolist()
+        self._sinks, self.is_uniform = (admittance, decay, wall), reach > responses.edges[-1]
         losses = responses.taken[number].sum(axis=1)
         flux = responses.left[number] + np.append(np.cumsum(losses[::-1])[::-1], 0)
         is_clear = flux[window.start : window.stop + 1] > _FAINTEST * flux[0]

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import basix
 import numpy as np
+from dolfinx import fem
 
 from packsorb.base import Floats
+from packsorb.geometry.meshes.mesh import Boundary
 from packsorb.geometry.meshes.quality import cell_volumes
 from packsorb.geometry.meshes.slicing import basis_values, positions
 from packsorb.homogenization.pieces.trials import Bins
@@ -54,6 +56,15 @@ def integrate(domain: Domain, flow: stokes.Flow, bins: Bins, fields: Sequence[Fl
             held = shares * (c[nodes] @ of_c)
             sums[1:, number] += bins.sums(where, held), bins.sums(where, held * speeds)
     return Integrals(*domain.comm.allreduce(sums) / bins.column.area)
+
+
+def on_wall(domain: Domain, space: fem.FunctionSpace, bins: Bins, field: Floats) -> Floats:
+    """∫ c dA over the wall in each bin, over the piece's cross-section."""
+    sites = transport.face_sites(domain, *domain.faces(Boundary.WALL))
+    nodal = as_function(space, field).x.array[space.dofmap.list[sites.cells], None]
+    values = (basis_values(transport.DEGREE, sites.points) * sites.adsorbent[..., None]) @ nodal
+    where = bins.of(positions(domain.shapes, sites.cells, sites.points) * domain.unit)
+    return domain.comm.allreduce(bins.sums(where, values)) / bins.column.area
 
 
 def shape_of(found: Integrals) -> dict[str, Floats]:

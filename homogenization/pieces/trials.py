@@ -3,6 +3,8 @@
     u·∇c = 𝒟∇²c − s c      in the fluid
     −𝒟∇c·n = Y c           on the grains
 
+Heat is also conducted inside the grains, and has a trial in which the wall takes it.
+
 This is the Laplace transform of transport with any linear uptake, whose admittance is Y. So an
 averaged model that answers these trials as the piece does has its breakthrough curves too.
 Lengths are in grain diameters, and velocities are over the superficial one.
@@ -24,6 +26,7 @@ _SLAB = 0.5
 _STRENGTHS = 0.15, 0.6, 2.5, 10.0
 _SHORTEST_DECAY = 0.7  # the length in which the strongest trial loses 1/e, at the least
 _USUAL_POROSITY = 0.4
+_COLD_WALL = 10.0  # its admittance, over the conductance of one layer of grains
 
 
 class Solute(NamedTuple):
@@ -36,6 +39,7 @@ class Solute(NamedTuple):
     peclet: float
     retention: float
     conduction: float = 0.0
+    is_heat: bool = False
 
 
 class Guess(NamedTuple):
@@ -53,6 +57,16 @@ class Guess(NamedTuple):
             closed_forms.wilson_geankoplis_sherwood(peclet, porosity) / peclet,
         )
 
+    @classmethod
+    def of(cls, solute: Solute) -> "Guess":
+        usual = cls.at(solute.peclet)
+        if not solute.is_heat:
+            return usual
+        still = closed_forms.zehner_schlunder(_USUAL_POROSITY, solute.conduction)
+        added = closed_forms.thermal_dispersion(solute.peclet, _USUAL_POROSITY)
+        axial, transverse = ((still + part) / solute.peclet for part in added)
+        return cls(axial, transverse, usual.film)
+
 
 class Trial(NamedTuple):
     """The feed has c = 1 up to the distance ``reach`` from the wall, and c = 0 beyond it."""
@@ -60,17 +74,22 @@ class Trial(NamedTuple):
     admittance: float  # Y
     decay: float  # s
     reach: float = math.inf
+    wall: float = 0.0  # the wall's admittance
 
 
 def trials_for(solute: Solute, column: Column) -> list[Trial]:
-    """Four strengths of the sink, three feeds near the wall, and a tracer."""
-    guess, surface = Guess.at(solute.peclet), 6 * (1 - _USUAL_POROSITY)
+    """Four strengths of the sink, three feeds near the wall, and a tracer. Heat needs fewer."""
+    guess, surface = Guess.of(solute), 6 * (1 - _USUAL_POROSITY)
     weakest = max(1 / (guess.axial + 1 / (guess.film * surface)), guess.axial / 4)
     sinks = weakest * np.array(_STRENGTHS)
     most = 1 / _SHORTEST_DECAY + guess.axial / _SHORTEST_DECAY**2  # what the grains may take
     if most < guess.film * surface:
         limit = 1 / (1 / most - 1 / (guess.film * surface))
         sinks = np.geomspace(sinks[0], min(sinks[-1], limit), len(sinks))
+    if solute.is_heat:
+        weak, strong = (Trial(sink / surface, 0.0) for sink in sinks[[0, 2]].tolist())
+        cooled = Trial(0.0, 0.0, wall=_COLD_WALL * guess.transverse)
+        return [weak, strong, weak._replace(reach=0.4), cooled]
     dissolved = 1 / (1 + solute.retention)
     trials = [
         Trial((1 - dissolved) * sink / surface, dissolved * sink / _USUAL_POROSITY)
@@ -117,13 +136,13 @@ class Responses:
     """
 
     edges: Floats
-    trials: Floats  # (trials, 3)
+    trials: Floats  # (trials, 4)
     area: Floats  # of the grains
     volume: Floats  # of the fluid
     flow: Floats  # ∫ u_x dV
     pressure: Floats  # ∫ p dV, at unit viscosity
     concentration: Floats  # the mean of c, weighted by u_x
-    taken: Floats  # ∫ Y c dA + ∫ s c dV
+    taken: Floats  # ∫ Y c dA + ∫ s c dV, and in the first ring what the wall takes
     left: Floats  # (trials,) the flux through the outlet
     density_error: Floats
 

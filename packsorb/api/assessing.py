@@ -23,7 +23,7 @@ from packsorb.output.folders import claimed, staged
 from packsorb.output.result_files import write_table
 
 UNFINISHED = ".unfinished-assessment"
-_TABLES = "breakthrough", "rings", "ring_outlets"
+_TABLES = "breakthrough", "rings", "ring_outlets", "temperatures"
 _PRODUCTS = (
     "assessment.json",
     "case.toml",
@@ -80,8 +80,8 @@ def assess(
 def _save(found: Assessment, picture: Arrays | None, folder: Path) -> None:
     write_text(folder / "case.toml", case_to_toml(found.case))
     write_text(folder / "corrected.toml", case_to_toml(found.corrected))
-    for name in _TABLES:
-        write_table(folder / f"{name}.csv", found.tables[name])
+    for name, table in found.tables.items():
+        write_table(folder / f"{name}.csv", table)
     if picture:
         from packsorb.report.assessment import write_assessment
 

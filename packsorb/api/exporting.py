@@ -11,6 +11,7 @@ from mpi4py import MPI
 from packsorb import launch
 from packsorb.base import InputError, log, on_root
 from packsorb.cases.definition import Case, changed_keys, load_case, with_values
+from packsorb.cases.definition.heat_checks import has_heat, is_ideal_gas
 from packsorb.cases.definition.reader import builtin_names
 from packsorb.cases.models.averaged import AveragedModel, averaged_model
 from packsorb.cases.models.registry import model_named
@@ -59,6 +60,11 @@ def _export(
         source = load_result(os.path.expanduser(source))
     result = source if isinstance(source, Result) else None
     case = load_case(source.case if isinstance(source, Result) else source, overrides)
+    if has_heat(case) or is_ideal_gas(case):
+        raise InputError(
+            "CADET's columns have no heat, and no flow that slows. For an isothermal, dilute model, "
+            "give --set adsorbent.heat_of_adsorption=none --set fluid.mixture=dilute."
+        )
     with run_warnings(case):
         model = _model_beside(result, case) if result else _model_of(case)
     column, uptake, inventory = model.column, model.uptake, model.column.inventory

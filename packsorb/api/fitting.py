@@ -16,10 +16,19 @@ from packsorb.base import InputError, log, on_root
 from packsorb.cases.definition import Case, case_warnings, load_case
 from packsorb.cases.definition.dotted import stored_key
 from packsorb.cases.definition.solutes import locate
-from packsorb.cases.fitting.data import Columns, Reading, from_arrays, from_file, from_result, up_to
+from packsorb.cases.fitting.data import (
+    Columns,
+    Reading,
+    from_arrays,
+    from_file,
+    from_result,
+    up_to,
+    with_temperatures,
+)
 from packsorb.cases.fitting.fit import Fit, fit_experiments
 from packsorb.cases.fitting.keys import free_keys, has_key, value_of, whole_key
 from packsorb.cases.measurements.curve_files import CurveOptions
+from packsorb.cases.measurements.temperature_files import Places
 from packsorb.cases.transient.result import Result
 from packsorb.output.fit_files import FURTHER_CASES, PRODUCTS, save_fit
 from packsorb.output.folders import staged_output
@@ -49,6 +58,8 @@ def fit(
     concentration_unit: str | None = None,
     baseline: float = 0.0,
     sheet: str | None = None,
+    temperatures: Any = None,
+    probes: Mapping[str | int, str | float] | None = None,
     comm: MPI.Intracomm | None = None,
 ) -> Fit:
     """Fit the ``free`` keys of ``case`` to breakthrough curves, and save the fit in ``out``.
@@ -60,6 +71,10 @@ def fit(
 
     Lists of cases and of data are experiments that share the free constants. For a mixture, c/c_in
     and ``concentration_column`` are dictionaries by the solutes' names.
+
+    ``temperatures`` are fitted too: a measured file, or (time in s, {place: kelvins}), or a list
+    with one of those or None for each experiment. A place is a distance from the inlet or "outlet".
+    ``probes`` gives the places of a file's columns, if their headings do not.
     """
     options = CurveOptions(
         time_unit=time_unit,
@@ -76,9 +91,14 @@ def fit(
     sources, datasets = _paired(case, data)
     cases = on_root(comm, lambda: [load_case(source) for source in sources])
     keys = free_keys(free, cases)
+    measured = temperatures if isinstance(temperatures, list) else [temperatures]
+    if temperatures is None:
+        measured *= len(cases)
+    if len(measured) != len(cases) or (probes and temperatures is None):
+        raise InputError(f"Give temperatures once for each experiment: there are {len(cases)}.")
 
     def work(folder: Path | None) -> Fit:
-        found = _fit(cases, datasets, keys, options, concentration_column)
+        found = _fit(cases, datasets, keys, options, concentration_column, (measured, probes or {}))
         if folder is not None:
             save_fit(found, folder)
         return found
@@ -116,6 +136,7 @@ def _fit(
     keys: tuple[str, ...],
     options: CurveOptions,
     columns: Columns,
+    temperatures: tuple[list[Any], Places],
 ) -> Fit:
     datasets = [Path(d).expanduser() if isinstance(d, str | os.PathLike) else d for d in datasets]
     of_a_file = replace(options, time_unit=None, end=None, concentration_column=None)
@@ -128,15 +149,26 @@ def _fit(
         raise InputError(f"--concentration-column names {unknown[0]!r}, which is not a solute.")
     experiments, notes, warnings = [], [], _on_sharing(cases, keys)
     free = {stored_key(whole_key(key)[0]) for key in keys}
-    for case, data, label in zip(cases, datasets, _labels(datasets), strict=True):
+    measured, places = temperatures
+    for case, data, label, heat in zip(cases, datasets, _labels(datasets), measured, strict=True):
         reading = _read(case, data, keys, options, columns)
+        if heat is not None:
+            reading = with_temperatures(reading, heat, options, places)
         # A start that is far off is no slip.
         slips = [slip for slip in case_warnings(case) if slip.split()[0] not in free]
         notes += [f"{label}: " * bool(label) + note for note in reading.notes]
         warnings += [f"{label}: " * bool(label) + slip for slip in slips + reading.warnings]
         names = [solute.name for solute in case.solutes] or [""]
         series = tuple(
-            replace(each, name=" ".join(filter(None, (label, names[each.solute]))))
+            replace(
+                each,
+                name=" ".join(
+                    filter(
+                        None,
+                        (label, each.name or names[each.solute] or "outlet" * (heat is not None)),
+                    )
+                ),
+            )
             for each in reading.experiment.series
         )
         experiments.append(replace(reading.experiment, series=series))

@@ -14,7 +14,7 @@ pair changes that case alone, and --set changes all.
 
 import os
 import re
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 
 from packsorb.base import InputError, log
 from packsorb.commands import add_case_arguments, add_output_arguments, assignment
@@ -46,6 +46,21 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="KEY,KEY",
         help="any numbers of the 1D model, such as capacity, averaged.film or solutes.A.affinity; "
         "capacity_2 is the second site's",
+    )
+    parser.add_argument(
+        "--temperatures",
+        action="append",
+        metavar="FILE",
+        help='measured temperatures to fit too, headed such as "T at 12 cm (°C)"; once for each '
+        "experiment. It may be DATA itself",
+    )
+    parser.add_argument(
+        "--probe",
+        action="append",
+        default=[],
+        type=_probe,
+        metavar="COLUMN=PLACE",
+        help='where a column of temperatures was measured, such as "TC1=12 cm" or "3=outlet"',
     )
     add_output_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
@@ -90,12 +105,21 @@ def run(args: Namespace) -> None:
         overwrite=args.overwrite,
         concentration_column=_columns(args.concentration_column, any(c.solutes for c in cases)),
         series=args.series,
+        temperatures=args.temperatures,
+        probes=dict(args.probe),
         baseline=args.baseline,
         **{name: getattr(args, name) for name in _FILE_OPTIONS},
     )
     print(fit_json(found) if args.json else fit_text(found))
     for verdict in found.verdicts if args.json else ():
         log.warning("%s", verdict)
+
+
+def _probe(text: str) -> tuple[str, str]:
+    column, _, place = text.rpartition("=")
+    if not column.strip():
+        raise ArgumentTypeError(f"{text!r} is not COLUMN=PLACE")
+    return column.strip(), place
 
 
 def _experiments(words: list[str]) -> list[tuple[str, str, dict[str, str]]]:

@@ -74,7 +74,7 @@ def _default_folder(name: str, reuse: bool) -> Path:
 def _answers(result: Result) -> list[tuple[str, str]]:
     from packsorb.cases.models.registry import model_of
     from packsorb.cases.transient.solutes import each_solute
-    from packsorb.report.answers import verdict
+    from packsorb.report.answers import heat_and_gas, verdict
 
     summary, model = result.summary, model_of(result)
     lines, bed = {"Verdict": verdict(result)}, summary["bed"]
@@ -86,7 +86,7 @@ def _answers(result: Result) -> list[tuple[str, str]]:
             f"{bed['porosity']:.4f}; without it the pressure drop would be about "
             f"{bed['pressure_drop_factor_before_shrinking'] - 1:.0%} higher"
         )
-    answers = list(lines.items())
+    answers = list((lines | heat_and_gas(summary)).items())
     for name, own in each_solute(result).items():
         answers += [("Solute", name)] * bool(name)
         answers += [("  " * bool(name) + label, text) for label, text in _of_solute(own).items()]

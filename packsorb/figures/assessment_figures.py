@@ -20,7 +20,7 @@ _SOLID = "0.8"
 
 @styled()
 def draw_outlets(found: Assessment, solute: str) -> Figure:
-    table, (unit, size, span) = found.tables["breakthrough"], _time_axis(found)
+    table, (unit, size, span) = found.tables["breakthrough"], time_axis(found)
     times = found.time / size
     column, bar, own, corrected = (
         table[named(f"outlet_{name}", solute)]
@@ -50,7 +50,7 @@ def draw_outlets(found: Assessment, solute: str) -> Figure:
 def draw_rings(found: Assessment) -> Figure:
     rings, outlets = found.tables["rings"], found.tables["ring_outlets"]
     edges = np.append(0, rings["to_wall_m"]) / found.summary["particle_diameter"]
-    unit, size, span = _time_axis(found)
+    unit, size, span = time_axis(found)
     figure, (left, right) = new_figure(1, 2, (9.5, 3.2))
     shown = {
         "flow, over its mean": rings["velocity_ratio"],
@@ -100,7 +100,7 @@ def _speeds(axes: Axes, triangles: Floats, highest: float) -> Collection:
     return axes.tripcolor(mesh, speed, shading="gouraud", vmin=0, vmax=highest, cmap="viridis")
 
 
-def _time_axis(found: Assessment) -> tuple[str, float, tuple[float, float]]:
+def time_axis(found: Assessment) -> tuple[str, float, tuple[float, float]]:
     """A unit, its size, and the span in which any outlet still changes."""
     table, times = found.tables["breakthrough"], found.time
     curves = np.array([table[name] for name in table if name.startswith("outlet_flux_mean")])

@@ -67,7 +67,11 @@ def fit_text(fit: Fit) -> str:
     """The table of constants and the verdicts. An undetermined constant shows no number."""
     estimates = fit.parameters | fit.products
     several = fit.curves if len(fit.curves) > 1 else ()
-    loadings = {f"equilibrium loading, {each.name}": each.equilibrium_loading for each in several}
+    loadings = {
+        f"equilibrium loading, {each.name}": each.equilibrium_loading
+        for each in several
+        if not each.temperature_scale
+    }
     loadings = loadings or {"equilibrium loading": fit.equilibrium_loading}
     estimates |= {name: found for name, found in loadings.items() if found.standard_error > 0}
     rows = [["", "value", "std. error", "95% interval", "unit", "true", "bias"]]
@@ -76,14 +80,18 @@ def fit_text(fit: Fit) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)][:shown]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     lines += ["", f"RMS error {fit.rmse:.2g} of c_in, over {fit.points} points."]
-    lines += [f"  {each.name}: {each.rmse:.2g}, over {each.points} points" for each in several]
+    lines += [f"  {each.name}: {_error(each)}, over {each.points} points" for each in several]
     lines += [textwrap.fill(verdict, 96) for verdict in fit.verdicts]
     return "\n".join(lines)
 
 
 @styled()
 def fit_figure(fit: Fit) -> Figure:
-    figure, (curves, residuals) = new_figure(2, 1, (5.5, 4.4), sharex=True, height_ratios=(3, 1.2))
+    warm = any(each.temperature_scale for each in fit.curves)
+    ratios, height = (3, *[2.2] * warm, 1.2), 4.4 + 1.8 * warm
+    figure, panels = new_figure(2 + warm, 1, (5.5, height), sharex=True, height_ratios=ratios)
+    curves, kelvins, residuals = panels[0], panels[-2], panels[-1]
+    kelvins.set_ylabel("temperature (K)")
     unit, seconds = next((pair for pair in _TIME_UNITS if fit.time.max() > 8 * pair[1]), ("s", 1))
     residuals.axhline(0, color=GREY, linewidth=0.7)
     handles: list[Any] = []
@@ -94,18 +102,19 @@ def fit_figure(fit: Fit) -> Figure:
             "ms": 1.8 if crowded else 3.5,
             "rasterized": crowded,
         }
-        (data,) = curves.plot(
-            time, each.measured, marker, mfc=colour if crowded else "none", **dots
-        )
+        axes, size = (kelvins, each.temperature_scale) if each.temperature_scale else (curves, 1)
+        (data,) = axes.plot(time, each.measured, marker, mfc=colour if crowded else "none", **dots)
         ink = colour if len(fit.curves) > 1 else VERMILION
-        (line,) = curves.plot(each.curve[0] / seconds, each.curve[1], color=ink)
-        residuals.plot(time, each.measured - each.fitted, marker, markeredgewidth=0, **dots)
+        (line,) = axes.plot(each.curve[0] / seconds, each.curve[1], color=ink)
+        residuals.plot(
+            time, (each.measured - each.fitted) / size, marker, markeredgewidth=0, **dots
+        )
         handles.append((data, line))
     curves.set_ylabel(r"$c_\mathrm{out}/c_\mathrm{in}$")
     if len(fit.curves) > 1:
-        labels = [f"{plain(each.name, 24)}, RMS error {each.rmse:.2g}" for each in fit.curves]
+        labels = [f"{plain(each.name, 24)}, RMS error {_error(each)}" for each in fit.curves]
         figure.legend(handles, labels, loc="outside lower center", ncols=2)
-        figure.set_figheight(4.4 + 0.1 * len(labels))
+        figure.set_figheight(height + 0.1 * len(labels))
     else:
         rises = fit.fitted[-1] > 0.5 * fit.fitted.max()
         place: Any = "lower right" if rises else "upper right"
@@ -119,8 +128,14 @@ def fit_figure(fit: Fit) -> Figure:
     return figure
 
 
+def _error(curve: FittedCurve) -> str:
+    return f"{curve.rmse:.2g}" + " K" * bool(curve.temperature_scale)
+
+
 def _curve_entry(curve: FittedCurve) -> dict[str, Any]:
     entry = {key: getattr(curve, key) for key in ("name", "experiment", "solute", "rmse", "points")}
+    if curve.temperature_scale:
+        return entry | {"unit": "K", "temperature_scale": curve.temperature_scale}
     return entry | {"equilibrium_loading": _entry(curve.equilibrium_loading)}
 
 

@@ -94,6 +94,21 @@ def _law(case: Case) -> str:
     )
 
 
+def heat_and_gas(summary: dict[str, Any]) -> dict[str, str]:
+    """What a run or an assessment has found of them, by name."""
+    found = {}
+    if "max_temperature" in summary:
+        low, high, outlet = (summary[f"{k}_temperature"] for k in ("min", "max", "max_outlet"))
+        digits = 1 if high - low > 2 else 3
+        found["Temperature"] = (
+            f"from {low:.{digits}f} to {high:.{digits}f} K in the bed, and up to "
+            f"{outlet:.{digits}f} K at the outlet"
+        )
+    if (least := summary.get("min_outlet_molar_flow")) is not None:
+        found["Outlet flow"] = f"at its lowest, {percent(least)} of the feed's moles"
+    return found
+
+
 def laboratory_figures(result: Result) -> dict[str, str]:
     """Those that the run has, by their names. A result of release 0.1 has none."""
     figures = result.summary.get("column_figures")

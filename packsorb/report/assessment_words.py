@@ -3,7 +3,7 @@
 from typing import Any
 
 from packsorb.cases.assessment.assessing import Assessment
-from packsorb.report.answers import duration
+from packsorb.report.answers import duration, heat_and_gas
 from packsorb.report.page import number, percent
 
 HEADLINES = {
@@ -46,6 +46,7 @@ def answers(found: Assessment) -> list[tuple[str, str]]:
             f"each ± {number(own['gap_error'], 2)} of c_in"
         )
         lines += [("Breakthrough", breakthrough_sentence(own)), ("Gap to 1D", gaps)]
+    lines += heat_and_gas(summary).items()
     resolved = f"{summary['resolved_grains']:,} of {summary['grains']:,} grains"
     lines.append(("Resolved", "the whole column" if summary["resolved_whole"] else resolved))
     if summary["warnings"]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from packsorb.cases.models.registry import model_of
 from packsorb.cases.setup import check_limits
+from packsorb.cases.setup.heat import heat_of
 from packsorb.cases.setup.operation import operation_of
 from packsorb.cases.setup.sorption import binding_of
 from packsorb.cases.transient.result import Result
@@ -30,15 +31,18 @@ def run_checks(result: Result) -> Iterator[Check]:
     flow = summary["inlet_velocity"] / summary["column"]["length"]
     inventory, uptake = (
         Inventory(line["porosity"], line["bulk_density"], flow),
-        Uptake(binding_of(case)),
+        Uptake(binding_of(case), heat=heat_of(case, line["bulk_density"])),
     )
     operation = operation_of(case, inventory, uptake)
     tops = highest_concentration(operation, uptake, inventory)
+    tops += math.inf if "min_outlet_molar_flow" in summary else 0
     solutes = each_solute(result)
     for (name, own), top, fed in zip(solutes.items(), tops, operation.highest, strict=True):
         feed = own.case.fluid.inlet_concentration
         for check in _of_one_solute(own, operation, float(top / feed), float(fed / feed)):
             yield replace(check, name=f"{name}: {check.name}") if name else check
+    if (error := summary.get("energy_balance_error")) is not None:
+        yield _at_most("energy balance error", error, check_limits.ENERGY_BALANCE)
     if (effect := summary.get("smoothing_effect")) is not None:
         shares = [own.summary.get("smoothed_share") for own in solutes.values()]
         moved = max(share or 0.0 for share in shares)
@@ -60,6 +64,8 @@ def run_checks(result: Result) -> Iterator[Check]:
     name, reynolds = "Reynolds number, for creeping flow", summary["dimensionless"]["reynolds"]
     if reynolds is None:
         yield Check(name, "needs fluid.density", f"at most {number(check_limits.REYNOLDS)}", None)
+    elif summary.get("inertia"):
+        yield _at_most("Reynolds number, for steady flow", reynolds, check_limits.STEADY)
     else:
         yield _at_most(name, reynolds, check_limits.REYNOLDS)
 
@@ -89,7 +95,12 @@ def _first_moment(result: Result, operation: Operation) -> Check:
     moment, exact = result.summary["first_moment"], result.summary["first_moment_exact"]
     bound = f"within {percent(check_limits.FIRST_MOMENT)}"
     if exact is None:
-        return Check(name, "needs a run to equilibrium", bound, None)
+        need = (
+            "an end at the feed's temperature"
+            if result.summary["saturated"] and "max_temperature" in result.summary
+            else "a run to equilibrium"
+        )
+        return Check(name, f"needs {need}", bound, None)
     if not exact or not operation.is_one_step:
         return Check(name, "needs one feed into a clean bed", bound, None)
     return _within(name, moment / exact - 1, check_limits.FIRST_MOMENT)

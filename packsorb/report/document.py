@@ -16,8 +16,14 @@ from packsorb.cases.models.registry import model_of
 from packsorb.cases.transient.result import Result
 from packsorb.cases.transient.solutes import each_solute, name_of
 from packsorb.figures.plotting import data_uri, styled
-from packsorb.report import panels, plots, views
-from packsorb.report.answers import furthest_solute, laboratory_figures, sorption, verdict
+from packsorb.report import heat_plots, panels, plots, views
+from packsorb.report.answers import (
+    furthest_solute,
+    heat_and_gas,
+    laboratory_figures,
+    sorption,
+    verdict,
+)
 from packsorb.report.checks import run_checks
 from packsorb.report.cuts import Cut, cross_section, lengthwise_cut
 from packsorb.report.page import write_page
@@ -81,6 +87,7 @@ def write_document(result: Result, folder: Path) -> list[str]:
         summary=result.summary,
         model=model,
         verdict=verdict(result),
+        heat=heat_and_gas(result.summary),
         sorption=sorption(result.case),
         solutes=solutes,
         furthest=next(own for own in solutes if own["name"] == furthest),
@@ -105,6 +112,8 @@ def _draw_plots(drawing: _Drawing, result: Result) -> None:
         ("axial", plots.profile_figure, _shown(result)),
         ("loading", plots.loading_figure, [result]),
         ("wall", plots.wall_figure, [result]),
+        ("temperature", heat_plots.temperature_figure, [result]),
+        ("gas", heat_plots.gas_figure, [result]),
     ):
         with drawing.part(f"its {name} plot"):
             for own in parts:
@@ -125,6 +134,8 @@ def _draw_fields(drawing: _Drawing, result: Result, folder: Path) -> None:
             if not model_of(result).resolves_grains and views.is_bound(own):
                 layers = views.loading_layers(own, cut)
                 drawing.add("adsorbed", views.plane_figure(cut, layers), of=own)
+        if "max_temperature" in result.summary:
+            drawing.add("warmth", views.plane_figure(cut, views.temperature_layers(result, cut)))
         if views.has_interior(result):
             _draw_interior(drawing, _shown(result), folder, cut)
     with drawing.part("the fields across the column"):

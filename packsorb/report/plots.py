@@ -38,7 +38,7 @@ def shown_times(result: Result) -> list[float]:
         late = result.summary["breakthrough_times"]["95%"]
         late = late if late and not result.case.feed.steps else result.time[-1]
         stored = np.unique(result.tables["axial_profiles"]["time_s"])
-        times = sorted({_nearest(stored, share * late) for share in (0.1, 0.25, 0.5, 0.75)})
+        times = sorted({nearest(stored, share * late) for share in (0.1, 0.25, 0.5, 0.75)})
     picks = np.linspace(0, len(times) - 1, min(len(times), _MOST_TIMES)).round().astype(int)
     return [times[pick] for pick in picks]
 
@@ -48,7 +48,7 @@ def time_label(time: float) -> str:
 
 
 def outlet_figure(result: Result) -> Figure:
-    compared = _has_1d(result)
+    compared = has_1d(result)
     figure, panels = new_figure(1, 1 + compared, _SIZE, width_ratios=[3, 2][: 1 + compared])
     draw_outlet(panels[0], result)
     if compared:
@@ -65,7 +65,7 @@ def draw_gap(axes: Axes, result: Result) -> None:
     axes.axhline(0, color=GREY, linewidth=0.6)
     for own, colour in zip(solutes, colours, strict=True):
         axes.plot(own.time, own.outlet_1d - own.outlet_flux_mean, color=colour)
-    _finish(axes, "time (s)", f"1D minus 3D, {RELATIVE}")
+    finish(axes, "time (s)", f"1D minus 3D, {RELATIVE}")
 
 
 def draw_outlet(axes: Axes, result: Result) -> None:
@@ -81,7 +81,7 @@ def draw_outlet(axes: Axes, result: Result) -> None:
         axes.stairs(levels, edges, baseline=None, **look)
     if steps:
         axes.plot([], [], ":" if result.case.solutes else "-", color=GREY, lw=1, label="feed")
-    _finish(axes, "time (s)", f"outlet {RELATIVE}")
+    finish(axes, "time (s)", f"outlet {RELATIVE}")
     axes.legend()
 
 
@@ -92,7 +92,7 @@ def _draw_lone_solute(axes: Axes, result: Result) -> None:
     else:
         axes.plot(result.time, result.outlet_flux_mean, color=BLUE, label=f"{model}, flux mean")
         axes.plot(result.time, result.outlet_area_mean, ":", c=GREEN, label=f"{model}, area mean")
-    if _has_1d(result):
+    if has_1d(result):
         axes.plot(result.time, result.outlet_1d, "--", color=VERMILION, label="1D")
 
 
@@ -100,11 +100,11 @@ def _draw_mixture(axes: Axes, result: Result) -> None:
     solutes = each_solute(result)
     for (name, own), colour in zip(solutes.items(), colours_for(len(solutes)), strict=True):
         axes.plot(own.time, own.outlet_flux_mean, color=colour, label=plain(name, 24))
-        if _has_1d(result):
+        if has_1d(result):
             axes.plot(own.time, own.outlet_1d, "--", color=colour, linewidth=1)
     if any(own.outlet_flux_mean.max() > 1 for own in solutes.values()):
         axes.axhline(1, color=GREY, linewidth=0.7, zorder=1.9)
-    if _has_1d(result):
+    if has_1d(result):
         axes.plot([], [], "--", color=GREY, linewidth=1, label="1D")
 
 
@@ -123,11 +123,11 @@ def loading_figure(result: Result) -> Figure:
     figure, panels = new_figure(rows, math.ceil(len(solutes) / rows), (WIDTH, 0.6 + 2.2 * rows))
     for axes, (name, own) in zip(panels, solutes.items(), strict=False):
         axes.plot(own.time, own.mean_loading, color=BLUE, label=model_of(own).label)
-        if _has_1d(own):
+        if has_1d(own):
             axes.plot(own.time, own.mean_loading_1d, "--", color=VERMILION, label="1D")
         if (full := own.summary["equilibrium_loading"]) < 3 * own.mean_loading.max():
             axes.axhline(full, color=GREY, linewidth=0.7, label=r"equilibrium with $c_\mathrm{in}$")
-        _finish(axes, "time (s)", "mean loading $q$ (mol/kg)")
+        finish(axes, "time (s)", "mean loading $q$ (mol/kg)")
         axes.set_title(plain(name))
         axes.legend()
     for axes in panels[len(solutes) :]:
@@ -139,12 +139,12 @@ def profile_figure(result: Result) -> Figure:
     spatial = model_of(result).has_fields
     figure, panels = new_figure(1, 1 + spatial, _SIZE, width_ratios=[3, 2][: 1 + spatial])
     _draw_profiles(panels[0], result, "axial_profiles", "x_m")
-    _finish(panels[0], "$x$ (mm)", f"{RELATIVE}, mean over the cross-section")
+    finish(panels[0], "$x$ (mm)", f"{RELATIVE}, mean over the cross-section")
     if spatial:
         _draw_profiles(panels[1], result, "radial_line", "radius_m")
-        _finish(panels[1], "distance from the axis (mm)", f"{RELATIVE} at $x = L/2$")
+        finish(panels[1], "distance from the axis (mm)", f"{RELATIVE} at $x = L/2$")
         panels[1].set_xlim(0, 1e3 * result.summary["column"]["half_width"])
-    if _has_1d(result):
+    if has_1d(result):
         panels[0].plot([], [], color=BLACK, label=model_of(result).label)
         panels[0].plot([], [], "--", color=BLACK, label="1D")
     panels[0].set_title(plain(name_of(result)), loc="left")
@@ -169,7 +169,7 @@ def wall_figure(result: Result) -> Figure | None:
     right.axhline(1, color=GREY, linewidth=0.7)
     right.set_ylim(0, 1.1 * np.nanmax(speed, initial=1))
     for axes, quantity in ((left, "porosity"), (right, r"axial velocity / $u_\mathrm{in}$")):
-        _finish(axes, "distance from the wall, in grain diameters", quantity)
+        finish(axes, "distance from the wall, in grain diameters", quantity)
         axes.set_xlim(0, summary["column"]["half_width"] / summary["particle_diameter"])
         axes.legend()
     return figure
@@ -178,21 +178,21 @@ def wall_figure(result: Result) -> Figure | None:
 def _draw_profiles(axes: Axes, result: Result, name: str, place: str) -> None:
     table, feed = result.tables[name], result.case.fluid.inlet_concentration
     for wanted, colour in zip(shown_times(result), PALETTE, strict=False):
-        time = _nearest(table["time_s"], wanted)
+        time = nearest(table["time_s"], wanted)
         rows = table["time_s"] == time
         x, values = 1e3 * table[place][rows], table["concentration_mol_per_m3"][rows] / feed
         # A point between two grains has no neighbour to draw a line to.
         marker = "." if np.isnan(values).any() else ""
         axes.plot(x, values, marker=marker, color=colour, label=time_label(time))
-        if _has_1d(result):
+        if has_1d(result):
             axes.plot(x, table["concentration_1d_mol_per_m3"][rows] / feed, "--", color=colour)
 
 
-def _has_1d(result: Result) -> bool:
+def has_1d(result: Result) -> bool:
     return model_of(result).has_fields and bool(np.isfinite(result.outlet_1d).any())
 
 
-def _nearest(times: np.ndarray, time: float) -> float:
+def nearest(times: np.ndarray, time: float) -> float:
     return float(times[np.argmin(abs(times - time))])
 
 
@@ -203,7 +203,7 @@ class _PlainTicks(ScalarFormatter):
         return super().__call__(x, pos).removeprefix(r"$\mathdefault{").removesuffix("}$")
 
 
-def _finish(axes: Axes, across: str, up: str) -> None:
+def finish(axes: Axes, across: str, up: str) -> None:
     axes.set(xlabel=across, ylabel=up, xmargin=0)
     axes.grid()
     for axis in (axes.xaxis, axes.yaxis):

@@ -107,6 +107,16 @@ def concentration_layers(result: Result, cut: Cut, where: str = "") -> list[Laye
     ]
 
 
+def temperature_layers(result: Result, cut: Cut) -> list[Layer]:
+    images = {time: cut.image(field_name("temperature", time)) for time in shown_times(result)}
+    low, high = (float(find(list(images.values()))) for find in (np.nanmin, np.nanmax))
+    limits = low, max(high, low + 1e-3)
+    return [
+        (f"temperature (K) at {time_label(time)}", image, "inferno", limits)
+        for time, image in images.items()
+    ]
+
+
 def loading_layers(result: Result, cut: Cut) -> list[Layer]:
     """Of the homogenized model, which has a loading everywhere, or of the grains' interior."""
     images = {t: cut.image(field_name("loading", t, result)) for t in shown_times(result)}

@@ -9,6 +9,7 @@ at each vertex of the mesh, whose value is the mean of c weighted by that vertex
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 from petsc4py import PETSc
 
@@ -71,8 +72,8 @@ class Interior:
     name the nodes on any number of ranks. For multigrid, a smooth field is ``depth`` times a value
     of its own at the vertex ``below``, plus the rest times the surface's value there.
 
-    To draw them, ``cells`` are straight tetrahedra among the ``points``, in metres, and the
-    collective ``to_points`` takes values at the nodes there.
+    The collective ``drawing`` gives points in metres, straight tetrahedra among them, and the
+    collective map that takes values at the nodes there.
     """
 
     surface: GrainSurface
@@ -82,9 +83,7 @@ class Interior:
     keys: Integers
     below: Integers
     depth: Floats
-    points: Floats
-    cells: Integers
-    to_points: Callable[[Floats], Floats]
+    drawing: Callable[[], tuple[Floats, Integers, Callable[[Floats], Floats]]]
 
 
 def sphere_interior(
@@ -118,9 +117,6 @@ def sphere_interior(
     )
     size = count * nodes
     levels = np.arange(1, nodes + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-    points, cells, to_points = sphere_cells(
-        domain, surface.linear, surface.is_on, centres, grid.radii
-    )
     return Interior(
         surface,
         masses=np.outer(surface.masses, grid.weights).ravel(),
@@ -129,9 +125,7 @@ def sphere_interior(
         keys=(surface.keys[:, None] + levels).ravel(),
         below=np.repeat(np.arange(count), nodes),
         depth=np.tile(1 - grid.radii**2, count),
-        points=points,
-        cells=cells,
-        to_points=to_points,
+        drawing=partial(sphere_cells, domain, surface.linear, surface.is_on, centres, grid.radii),
     )
 
 
@@ -204,7 +198,7 @@ def with_conduction(
     """
     whole = with_interior(fluid, grains, capacity, diffusivity, 0.0)
     sampling = fluid.sampling.matMult(
-        _transposed(selection(fluid.comm, np.arange(whole.nodes) < fluid.nodes))
+        _transposed(selection(whole.comm, np.arange(whole.nodes) < fluid.nodes))
     )
     return replace(
         whole,

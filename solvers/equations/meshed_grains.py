@@ -54,6 +54,7 @@ def meshed_interior(surface: GrainSurface, solid: Solid, density: float, parts: 
     size, rows, drawn = len(own.masses), own.stiffness, len(own.drawn)
     on_surface = np.arange(size) < len(surface.masses)
     inner = (own.numbers[~on_surface] + 1).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    picking = sparse_matrix(comm, np.arange(drawn), own.drawn, np.ones(drawn), (drawn, size))
     return Interior(
         surface,
         masses=own.masses,
@@ -62,11 +63,7 @@ def meshed_interior(surface: GrainSurface, solid: Solid, density: float, parts: 
         keys=np.append(surface.keys, inner),
         below=own.below,
         depth=own.depth,
-        points=own.points,
-        cells=own.cells,
-        to_points=product(
-            sparse_matrix(comm, np.arange(drawn), own.drawn, np.ones(drawn), (drawn, size))
-        ),
+        drawing=lambda: (own.points, own.cells, product(picking)),
     )
 
 

@@ -103,7 +103,11 @@ def times(slope: Floats, change: Floats) -> Floats:
 
 def solve_each(matrix: Floats, right: Floats) -> Floats:
     """matrix⁻¹ right at each point, by elimination. Its principal minors are positive."""
-    size = len(matrix)
+    if (size := len(matrix)) == 2:
+        (a, b), (c, d) = matrix
+        return np.array([d * right[0] - b * right[1], a * right[1] - c * right[0]]) / (
+            a * d - b * c
+        )
     rows = np.concatenate([np.broadcast_to(matrix, (size, size, right.shape[-1])), right], axis=1)
     for i in range(size):
         pivot = rows[i] / rows[i, i]

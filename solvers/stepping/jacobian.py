@@ -50,6 +50,7 @@ class Jacobian:
         self._parts: dict[str, PETSc.Mat] = {}
         self._factored_alpha, self._wasted, self._expected = math.nan, 0.0, 1
         self._unit = 1.0  # of the factorised matrix
+        self._balance = np.ones((system.fields, 1))  # the fields' units in it
         # Grains' interiors and other solutes may couple nodes that the transport does not.
         self._is_wider = system.fields > 1 or system.exchange is not None
         self._is_large = system.nodes > _LARGE
@@ -96,7 +97,10 @@ class Jacobian:
 
         def precondition(flat: Floats) -> Floats:
             assert self._inverse is not None
-            return (self._inverse(flat / self._unit).reshape(shape) / scale).ravel()
+            balanced = flat.reshape(shape) / (self._unit * self._balance)
+            return (
+                self._inverse(balanced.ravel()).reshape(shape) * (self._balance / scale)
+            ).ravel()
 
         fresh = self._wasted >= self._patience or not 0.05 < alpha / self._factored_alpha < 20
         while True:
@@ -183,6 +187,10 @@ class Jacobian:
         _add(matrix, alpha, system.storage)
         for term in terms:
             _add(matrix, 1, term)
+        if system.coarse and system.fields > 1:
+            self._balance = self._balanced(slope)
+            units = np.repeat(self._balance, system.nodes)
+            matrix.diagonalScale(self._vector(1 / units), self._vector(units))
         self._unit = normalise(matrix)
         for term in fleeting:
             term.destroy()
@@ -196,6 +204,14 @@ class Jacobian:
             self._inverse = Inverse(matrix, False, nested_dissection=True, banded=system.is_banded)
         self._factored_alpha, self._wasted, self._expected = alpha, 0, 1
         self.factorisations += 1
+
+    def _balanced(self, slope: Floats) -> Floats:
+        """Units in which each field acts on the first as that acts on it.
+
+        Incomplete factors keep a pair of entries if either is large, as it is in unlike units.
+        """
+        pulls = self.sum(abs(slope) @ self.system.adsorbent) + 1e-300
+        return np.sqrt(np.clip(pulls[:, :1] / pulls[:1].T, 1e-12, 1e12))
 
     def _product(self, name: str, left: PETSc.Mat, slope: Floats) -> PETSc.Mat:
         """``left`` times the slopes times P, in a matrix that is kept under ``name``."""

@@ -38,8 +38,8 @@ class Comparison:
 
     ``steps`` lead from the case's own 1D model to the prediction, each with one more effect.
     ``rings`` is the first solute's outlet in each ring (times, rings) of the ``model``, and
-    ``temperatures`` are that model's. ``columns`` and ``entries`` are what heat and an ideal gas add
-    to the table and to the summary.
+    ``temperatures`` are that model's. ``columns`` and ``entries`` are what heat and an ideal gas
+    add to the table and to the summary.
     """
 
     times: Floats
@@ -154,7 +154,7 @@ def compare(
 def _conditions(
     final: Solved, whole: Result | None, others: dict[str, Solved], times: Floats
 ) -> tuple[Table, dict[str, Any]]:
-    """The columns and the entries of the heat and the gas, from the ``whole`` run if there is one."""
+    """What heat and gas add to the table and the summary, from any ``whole`` run first."""
 
     def columns_of(solved: Solved) -> Table:
         first = solved.curves[0]

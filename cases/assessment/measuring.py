@@ -67,7 +67,7 @@ class Measurements:
 
 
 def solutes_of(case: Case, plan: Plan, model: AveragedModel) -> list[Solute]:
-    """With any heat as the last. They are rounded, so that a like case finds its closures in the cache."""
+    """With any heat last. They are rounded, so that a like case finds them in the cache."""
     column, uptake, cases = model.column, model.uptake, case.by_solute
     feeds = np.array([each.fluid.inlet_concentration for each in cases])
     partitions = uptake.binding.alone(feeds) / feeds
@@ -109,6 +109,7 @@ def measure_pieces(
         twice = replace(first, radii=2 * first.radii - first.true_radii)
         jobs[f"{again}, with wider gaps"] = twice, COARSER * refinement
     found: list[Measurement] = []
+    shares: dict[float, float] = {}
     with Progress("pieces") as progress:
         for title, (packing, fineness) in jobs.items():
             progress.show(len(found) / len(jobs))
@@ -116,7 +117,9 @@ def measure_pieces(
                 packing, MeshOptions(fineness, 3, True), title, store, comm, plan.reynolds
             )
             with steady_advice(plan.reynolds):
-                found.append(piece.measure(solutes))
+                # The share of inertia takes one more flow, so it is found once for each mesh size.
+                found.append(piece.measure(solutes, shares.get(fineness)))
+            shares[fineness] = found[-1].inertial_share
             if len(found) == 1:
                 picture = piece.picture()
             del piece
@@ -164,7 +167,7 @@ class Piece:
     def picture(self) -> Arrays:
         return self.kept("picture", lambda: sections.speeds(*self.solved))
 
-    def measure(self, solutes: list[Solute]) -> Measurement:
+    def measure(self, solutes: list[Solute], share: float | None = None) -> Measurement:
         bins, closures, errors = Bins(self.packing.column), [], []
         for solute in solutes:
             walks = _walks(solute)
@@ -173,14 +176,15 @@ class Piece:
             found = on_root(self.comm, partial(match, responses, tried, bins.thickness))
             closures.append(found.with_conduction(solute) if walks else found)
             errors.append(float(responses.density_error))
-        share = 0.0
-        if self.reynolds:
+        if self.reynolds and share is None:
             shape = self.kept("creeping", self._creeping)
             creeping = permeability(
                 shape["area"], shape["volume"], shape["pressure"], bins.thickness
             )
             share = max(1 - closures[0].permeability / creeping, 0)
-        return Measurement(closures, depths_by_ring(self.packing, bins.edges), max(errors), share)
+        return Measurement(
+            closures, depths_by_ring(self.packing, bins.edges), max(errors), share or 0.0
+        )
 
     def responses(self, solute: Solute) -> Responses:
         return Responses(**self.kept(solute, partial(self._respond, solute)))

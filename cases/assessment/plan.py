@@ -25,7 +25,8 @@ from packsorb.geometry.packings.random_beds import expected_count
 PIECES, FEWEST_GRAINS, USUAL_GRAINS = 3, 40, 1800
 _BYTES_A_GRAIN, _COPY_BYTES_A_GRAIN = 2.2e6, 0.35e6  # of a piece, and of each rank's copy of it
 _CELLS_A_GRAIN = 700  # that a whole bed may take for each of the grains allowed
-_DEAR_GRAINS, _WITH_HEAT = 1000, 3  # in a piece with heat or inertia, and the cost of heat
+# With heat or inertia a piece costs three times as much, so by default it is smaller.
+_DEARER, _DEAR_GRAINS, _LONG_IF_DEAR = 3, 900, 14.0
 _MOST_POURED = 12_000
 # In grain diameters: a piece is as wide as its column if it can still be that long, and no longer
 # piece is needed. A narrower piece is a little longer than it is wide.
@@ -119,14 +120,15 @@ def plan_assessment(case: Case, max_grains: int | None, comm: MPI.Intracomm) -> 
     if has_inertia(case, bed):
         reynolds = (reynolds_number(case, bed) or 0) * diameter / bed.particle_diameter
         plan = replace(plan, reynolds=float(f"{min(reynolds, check_limits.STEADY):.3g}"))
+    longest = _LONG
+    if (plan.reynolds or has_heat(case)) and not max_grains:
+        most, longest = min(most, _DEAR_GRAINS), _LONG_IF_DEAR
     if isinstance(bed, SphereBed):
         copies = 1 if max_grains else bed.copies(mesh_options(case, bed))
         if grains <= most * copies:
             whole = _whole_case(case, bed, most, comm)
             return replace(plan, pieces=[bed.packing.in_units_of(diameter)], whole=whole)
-    if (plan.reynolds or has_heat(case)) and not max_grains:
-        most = min(most, _DEAR_GRAINS)
-    return on_root(comm, lambda: _in_pieces(case, plan, most))
+    return on_root(comm, lambda: _in_pieces(case, plan, most, longest))
 
 
 def _most_grains(asked: int | None, comm: MPI.Intracomm) -> int:
@@ -158,11 +160,11 @@ def _whole_case(case: Case, bed: Bed, most: int, comm: MPI.Intracomm) -> Case | 
     except InputError:
         return None
     cells = on_root(comm, lambda: bed.estimate_cells(options)) or 0
-    cells *= _WITH_HEAT if has_heat(case) else 1
+    cells *= _DEARER if has_heat(case) else 1
     return whole if cells <= _CELLS_A_GRAIN * max(most, USUAL_GRAINS // 4) else None
 
 
-def _in_pieces(case: Case, plan: Plan, most: int) -> Plan:
+def _in_pieces(case: Case, plan: Plan, most: int, longest: float) -> Plan:
     bed, diameter = plan.bed, plan.diameter
     start, end, *_ = bed.plug()
     crowding = plan.grains * diameter / (end - start)  # grains in one diameter of the length
@@ -170,7 +172,7 @@ def _in_pieces(case: Case, plan: Plan, most: int) -> Plan:
     if most >= _SHORT * crowding or width > 0.85 * plan.width:
         width = plan.width
     crowding *= (width / plan.width) ** 2
-    count = min(most, max(round(_LONG * crowding), 2 * FEWEST_GRAINS))
+    count = min(most, max(round(longest * crowding), 2 * FEWEST_GRAINS))
     if isinstance(bed, SphereBed):
         packing = bed.packing.in_units_of(diameter)
         if packing.pattern and (across := packing.pattern.cells_across) > 1:

@@ -104,12 +104,13 @@ def check_heat_of_mixture(case: Case) -> None:
                 'needs one, such as "15 kJ/mol" for nitrogen, or 0.'
             )
     elif competition_of(case) == "iast":
-        for solute in case.solutes:
-            if np.ptp(np.atleast_1d(solute.case.adsorbent.heat_of_adsorption)):  # type: ignore[arg-type]
-                raise InputError(
-                    f'competition = "iast" takes one heat_of_adsorption for all the sites of '
-                    f'{solute.name}. Give their mean, or set competition = "langmuir".'
-                )
+        grains = [each.adsorbent for each in case.by_solute]
+        is_uneven = any(len(set(np.ravel(grain.get("heat_of_adsorption")))) > 1 for grain in grains)
+        if is_uneven and any(grain.isotherm != "langmuir" for grain in grains):
+            raise InputError(
+                'With competition = "iast", sites can differ in their heat_of_adsorption only if '
+                'every solute has isotherm = "langmuir". Give each solute one heat.'
+            )
     if is_ideal_gas(case):
         check_gas_shares(case)
 

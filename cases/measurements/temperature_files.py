@@ -117,8 +117,8 @@ def _read(
         kelvins = zero + (to_si(f"1 {unit}", "K") - zero) * values[kept]
         if len(wild := np.flatnonzero(abs(np.log(np.maximum(kelvins / kelvins[0], 1e-9))) > 0.8)):
             raise InputError(
-                f"line {table.lines[kept[wild[0]]]} has {values[kept[wild[0]]]:g} {unit} in {where}, "
-                "as a failed probe would give. Remove that reading."
+                f"line {table.lines[kept[wild[0]]]} has {values[kept[wild[0]]]:g} {unit} in "
+                f"{where}, as a failed probe would give. Remove that reading."
             )
         probes.append(Probe(place, time[kept], kelvins))
         at = "the outlet" if place is None else f"{1e3 * place:g} mm from the inlet"
@@ -140,7 +140,7 @@ def _spaced(heading: str) -> str:
 
 def _is_temperature(heading: str) -> bool:
     name = _spaced(heading)
-    is_placed = re.match(r"T\b|Tout", name) and re.search(f"{_LENGTH}|{_OUTLET.pattern[4:]}", name)
+    is_placed = re.match(r"T\b|Tout", name) and (re.search(_LENGTH, name) or _OUTLET.search(name))
     has_unit = re.search("[°º˚℃℉]", name) or (re.match(r"T\b", name) and _units_in(name))
     return bool(_TEMPERATURE.search(name) or is_placed or has_unit)
 

@@ -137,7 +137,7 @@ def _with_grains(
     density: float,
     grain: Uptake,
 ) -> tuple[list[Discretisation], Uptake, Interior | None]:
-    """The fluid's ``fields`` with the wall and the grains' interior, and the uptake at the sites."""
+    """The ``fields`` with the wall and the grains' interior, and the uptake at their sites."""
     heat = grain.heat and replace(grain.heat, resolved=True)
     porous = grain if isinstance(grain, PorousGrains) and grain.elements else None
     if not (porous or heat):

@@ -36,8 +36,8 @@ def warn_of_failed_checks(
         log.warning(f"The heat is off balance by {error:.1e}. Lower run.time_tolerance.")
     if (back := -found.get("min_outlet_molar_flow", 0)) > check_limits.BACKFLOW:
         log.warning(
-            f"The bed draws gas back in through the outlet, at up to {back:.0%} of the feed's flow. "
-            "That gas is taken to be like what last left."
+            f"The bed draws gas back in through the outlet, at up to {back:.0%} of the feed's "
+            "flow. That gas is taken to be like what last left."
         )
     names = [f"{solute.name}: " for solute in case.solutes] or [""]
     for name, own, curves, own_checks in zip(

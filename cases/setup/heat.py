@@ -82,4 +82,8 @@ def is_concentrated(case: Case) -> bool:
 
 
 def _heats(case: Case) -> tuple[float, ...]:
-    return tuple(np.atleast_1d(case.adsorbent.heat_of_adsorption or 0.0).tolist())
+    """One for each kind of site."""
+    grain = case.adsorbent
+    return tuple(
+        np.resize(grain.heat_of_adsorption or 0.0, np.size(grain.get("affinity"))).tolist()
+    )

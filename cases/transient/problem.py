@@ -24,8 +24,8 @@ class SpatialProblem:
     """``velocity`` and ``pressure`` times their units are SI, and ``inventory`` is the exact one.
 
     ``grain`` is the uptake of a whole grain. ``uptake`` is that at the system's sites, which are
-    the ``interior``'s nodes if it ``is_porous``. Otherwise only heat goes there. ``porosity`` gives the fluid's share at distances from
-    the wall, if that is known.
+    the ``interior``'s nodes if it ``is_porous``. Otherwise only heat goes there. ``porosity``
+    gives the fluid's share at distances from the wall, if that is known.
     """
 
     domain: Domain

@@ -65,7 +65,7 @@ def ergun_inertia(porosity: float, diameter: float) -> float:
 
 
 def zehner_schlunder(porosity: float, ratio: float) -> float:
-    """The conductivity of a still bed over the fluid's (1970), with that of a grain at ``ratio``."""
+    """A still bed's conductivity over the fluid's (1970), where a grain's is ``ratio``."""
     shape = 1.25 * ((1 - porosity) / porosity) ** (10 / 9)
     if abs(gap := 1 - shape / ratio) < 1e-3:  # the formula is 0/0 there
         core = (2 * ratio + 1) / 3

@@ -36,7 +36,7 @@ class Thermal:
         return self.half_width / (3 * self.transverse) * (biot + 3) / (biot + 4)
 
     def lumped(self) -> Wall:
-        """The wall as the rings see it. In 1D with no film, the whole section has its temperature."""
+        """The wall as the rings see it. In 1D with no film, all of the section touches it."""
         if len(self.rings) > 1:
             return replace(self.wall, film=self.first_film)
         if self.wall.film == math.inf:

@@ -33,8 +33,8 @@ def solve_trials(
     ∫ s c v + ∫_grains Y c v + ∫_grains (D_e R/2) ∇ₛc·∇ₛv
 
     The last is diffusion along the surface. In a uniform gradient it carries exactly what a sphere
-    of radius R and diffusivity D_e does. Heat goes through the ``grains`` themselves, since grains that
-    conduct far better than the fluid draw it through their contacts.
+    of radius R and diffusivity D_e does. Heat goes through the ``grains`` themselves, since
+    grains that conduct far better than the fluid draw it through their contacts.
     """
     space, comm, diffusivity = flow.pressure.function_space, domain.comm, 1 / solute.peclet
     sites = measures.grain_areas(domain)
@@ -60,7 +60,9 @@ def solve_trials(
     inverse, solutions = Multigrid(system.coarse, storage=not grains), {}
     with Progress("trials") as progress:
         for sinks in dict.fromkeys(trial._replace(reach=0) for trial in trials):
-            inverse.release()
+            # With the grains, a preconditioner costs as much as a hundred iterations.
+            if renews := not (grains and solutions):
+                inverse.release()
             operator = system.transport.copy()
             operator.axpy(sinks.admittance, surface, PETSc.Mat.Structure.SUBSET)
             if sinks.decay:
@@ -68,7 +70,8 @@ def solve_trials(
             if sinks.wall:
                 operator.axpy(sinks.wall, contact, PETSc.Mat.Structure.SUBSET)
             unit = normalise(operator)
-            inverse.take(operator.copy())
+            if renews:
+                inverse.take(operator.copy())
             for trial in (trial for trial in trials if trial._replace(reach=0) == sinks):
                 feed = system.inflow * (depths < trial.reach) / unit
                 problem = product(operator), inverse, feed, comm, _TOLERANCE

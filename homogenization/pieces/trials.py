@@ -87,9 +87,9 @@ def trials_for(solute: Solute, column: Column) -> list[Trial]:
         limit = 1 / (1 / most - 1 / (guess.film * surface))
         sinks = np.geomspace(sinks[0], min(sinks[-1], limit), len(sinks))
     if solute.is_heat:
-        weak, strong = (Trial(sink / surface, 0.0) for sink in sinks[[0, 2]].tolist())
+        weak, *strong = (Trial(sink / surface, 0.0) for sink in sinks[[0, 2, 3]].tolist())
         cooled = Trial(0.0, 0.0, wall=_COLD_WALL * guess.transverse)
-        return [weak, strong, weak._replace(reach=0.4), cooled]
+        return [weak, *strong, weak._replace(reach=0.4), cooled]
     dissolved = 1 / (1 + solute.retention)
     trials = [
         Trial((1 - dissolved) * sink / surface, dissolved * sink / _USUAL_POROSITY)

@@ -62,8 +62,8 @@ def _export(
     case = load_case(source.case if isinstance(source, Result) else source, overrides)
     if has_heat(case) or is_ideal_gas(case):
         raise InputError(
-            "CADET's columns have no heat, and no flow that slows. For an isothermal, dilute model, "
-            "give --set adsorbent.heat_of_adsorption=none --set fluid.mixture=dilute."
+            "CADET's columns have no heat, and no flow that slows. For an isothermal, dilute "
+            "model, give --set adsorbent.heat_of_adsorption=none --set fluid.mixture=dilute."
         )
     with run_warnings(case):
         model = _model_beside(result, case) if result else _model_of(case)

@@ -1,4 +1,4 @@
-"""The report's plots of the temperature and of an ideal gas. Each is None where it does not apply."""
+"""The report's plots of heat and of an ideal gas. Each is None where it does not apply."""
 
 import numpy as np
 from matplotlib.figure import Figure

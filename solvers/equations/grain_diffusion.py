@@ -194,7 +194,9 @@ def with_conduction(
 ) -> Discretisation:
     """The same for the heat in grains that bind on their surface, where the sites then stay.
 
-    ρ_a c_a ∂T/∂t = ∇·(λ_a ∇T),      with ``capacity`` c_a/(ρ_f c_f) and ``diffusivity`` λ_a/(ρ_a c_a)
+    ρ_a c_a ∂T/∂t = ∇·(λ_a ∇T)
+
+    ``capacity`` is c_a/(ρ_f c_f), and ``diffusivity`` is λ_a/(ρ_a c_a).
     """
     whole = with_interior(fluid, grains, capacity, diffusivity, 0.0)
     sampling = fluid.sampling.matMult(

@@ -10,7 +10,7 @@ from packsorb.solvers.sorption.uptake import Uptake
 
 
 def coupled(uptake: Uptake) -> Uptake:
-    """With a row for its ``heat``, if it has any. Heat is conducted as a solute diffuses in pores."""
+    """With a row for any ``heat``, which is conducted as a solute diffuses in the pores."""
     if (heat := uptake.heat) is None:
         return uptake
 

@@ -6,19 +6,22 @@ Any isotherm follows this if its concentration is multiplied by K(T)/K(T₀). A 
 rate of adsorption, and desorbs faster when it is warm.
 
 Heat is carried as one more solute, after the others. Its concentration is θ = T − T_ambient, and
-its loading is −Σ ΔH q/(ρ_f c_f). The grains' heat capacity is to it what their pores are to a solute.
+its loading is −Σ ΔH q/(ρ_f c_f). The grains' heat capacity takes the place of their pores.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from packsorb.base import Floats
 from packsorb.base.conditions import GAS_CONSTANT
 from packsorb.solvers.sorption.binding import Balance, Binding, Relaxation
+from packsorb.solvers.sorption.iast import Iast
+from packsorb.solvers.sorption.iast_by_site import loadings_by_site
+from packsorb.solvers.sorption.isotherms import Langmuir
 from packsorb.solvers.sorption.law import Scales
 
 _COLDEST, _HOTTEST = 0.25, 5.0  # times T₀: only an iteration that has strayed gets there
@@ -28,7 +31,7 @@ _COLDEST, _HOTTEST = 0.25, 5.0  # times T₀: only an iteration that has strayed
 class Heat:
     """``heats`` are those of each solute's sites, in J/mol. The laws hold at ``temperature``.
 
-    Where grains are ``resolved``, their sensible heat is in the system's matrices, not at its sites.
+    Where grains are ``resolved``, their sensible heat is in the matrices, not at the sites.
     """
 
     heats: tuple[tuple[float, ...], ...]
@@ -48,8 +51,8 @@ class Heat:
 
     @cached_property
     def by_site(self) -> Floats:
-        """The heats (sites, solutes, 1). Sites that are alike in them count as one."""
-        count = max(len(own) if len(set(own)) > 1 else 1 for own in self.heats)
+        """The heats (sites, solutes, 1). If no solute's differ, all sites count as one."""
+        count = max(map(len, self.heats)) if any(len(set(own)) > 1 for own in self.heats) else 1
         return np.array([np.resize(own, count) for own in self.heats]).T[..., None]
 
     def shifts(self, theta: Floats) -> tuple[Floats, Floats]:
@@ -109,6 +112,7 @@ class Heated(Binding):
 
         (factors,), (rises,) = self.heat.shifts(c[-1])
         orders = np.array([law.order_in_concentration for law in self.laws])[:, None]
+        scales = Scales(scales.concentration[:-1], scales.loading[:-1])
         slower, own = alpha * factors**orders, c[:-1] * factors
         excess[:-1], of_q, of_c = self.plain.balance(own, q[:-1], base[:-1], slower, scales)
         by_q, by_c = np.repeat(by_q, c.shape[1], axis=2), np.zeros((size, *c.shape))
@@ -124,18 +128,27 @@ class Heated(Binding):
     def _settled(self, c: Floats) -> tuple[Floats, Floats]:
         """The loadings in equilibrium and the heat beyond the mean, with their slopes."""
         loading, slope = np.zeros_like(c), np.zeros((len(c), *c.shape))
-        sites = self._targets, self._beyond, *self.heat.shifts(c[-1])
-        for target, beyond, factors, rises in zip(*sites, strict=True):
-            own = c[:-1] * factors
-            held, rise = target(own)
-            rise = _square(rise, target.competes)
-            rise = np.concatenate([rise * factors, np.sum(rise * own * rises, axis=1)[:, None]], 1)
+        for beyond, (held, rise) in zip(self._beyond, self._by_site(c), strict=True):
             loading[:-1] += held
             slope[:-1] += rise
             if beyond.any():
                 loading[-1] -= beyond @ held
                 slope[-1] -= np.tensordot(beyond, rise, 1)
         return loading, slope
+
+    def _by_site(self, c: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """Each kind of site's loadings, and their slopes by c and by θ."""
+        shifts, first = self.heat.shifts(c[-1]), self._targets[0]
+        if isinstance(first, Iast) and len(self._targets) > 1:
+            laws = cast(Sequence[Langmuir], self.laws)
+            yield from zip(*loadings_by_site(laws, first.levels, c[:-1], *shifts), strict=True)
+            return
+        for target, factors, rises in zip(self._targets, *shifts, strict=True):
+            own = c[:-1] * factors
+            held, rise = target(own)
+            rise = _square(rise, target.competes)
+            by_theta = np.sum(rise * own * rises, axis=1)[:, None]
+            yield held, np.concatenate([rise * factors, by_theta], axis=1)
 
     @cached_property
     def _targets(self) -> Sequence[Any]:

@@ -68,8 +68,6 @@ class Langmuir(Isotherm, name="langmuir"):
         return float(np.sum(self.capacity))
 
     def by_site(self, count: int) -> list[Isotherm]:
-        if len(self.sites) > count:  # they have one heat
-            return super().by_site(count)
         return [Langmuir(*site) for site in [*self.sites, *[(0.0, 0.0)] * count][:count]]
 
 

@@ -32,7 +32,8 @@ PROFILE_EMPHASIS = 0.01
 class PorousGrains(Uptake):
     """``pores`` is ε_p/ρ_a, and ``sizes`` are radii, each with its share of the mass.
 
-    Once coupled with heat, it has ``pores`` for each field. With no ``elements`` a grain is uniform inside, and needs no diffusivities.
+    Once coupled with heat, it has ``pores`` for each field. With no ``elements`` a grain is
+    uniform inside, and needs no diffusivities.
     """
 
     pores: Any

@@ -123,7 +123,7 @@ class GasState:
         return flow.in_voids(denser) - flow.in_pores(change[: flow.solutes].sum(axis=0))
 
     def outlet(self) -> tuple[Floats, Floats]:
-        """This rank's shares of a mean over the outlet: the weighted sums, and that of the weights."""
+        """This rank's shares at the outlet: the weighted fields, then the weights and the flow."""
         flow = self._flow
         weights = flow.leaving * (abs(self._flux) + _STILL * flow.passages.flows)
         return self._sampled @ weights, np.array([weights.sum(), flow.leaving @ self._flux])

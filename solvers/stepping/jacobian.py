@@ -177,6 +177,8 @@ class Jacobian:
             self._matrix = (PETSc.Mat.duplicate if self._is_wider else zeros_like)(system.transport)
             for term in [system.storage, *terms] * self._is_wider:
                 self._matrix.axpy(1, term)
+            if gas:  # PETSc's ordering for a band can crash on a pattern that is not symmetric
+                self._matrix.axpy(1, self._matrix.transpose(PETSc.Mat()))
             self._is_wider = _entries(self._matrix) > _entries(system.transport)
         matrix = self._matrix
         matrix.zeroEntries()

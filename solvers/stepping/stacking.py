@@ -26,7 +26,7 @@ def stack(fields: Sequence[Discretisation]) -> Discretisation:
     if len(fields) == 1:
         return last
     if last.comm.allreduce(last.nodes > fields[0].nodes):
-        fields = [*(padded(each, last.nodes, last.coarse) for each in fields[:-1]), last]
+        fields = [*(padded(each, last.nodes, _IDLE, last.coarse) for each in fields[:-1]), last]
     first = fields[0]
     is_view = all(field.spreading.type == "transpose" for field in fields)
     names = ["storage", "transport", "sampling"]
@@ -52,16 +52,21 @@ def stack(fields: Sequence[Discretisation]) -> Discretisation:
     return replace(first, **joined, peclet=max(f.peclet for f in fields), fields=len(fields))
 
 
-def padded(field: Discretisation, nodes: int, coarse: PETSc.Mat | None = None) -> Discretisation:
-    """With idle nodes at its end, up to that many on this rank. It takes over the ``field``."""
+def padded(
+    field: Discretisation, nodes: int, idle: float = 0.0, coarse: PETSc.Mat | None = None
+) -> Discretisation:
+    """With more nodes at its end, up to that many on this rank. It takes over the ``field``.
+
+    Their diagonal is the share ``idle`` of the usual one.
+    """
     comm, pad, diffusion = field.comm, (0, nodes - field.nodes), field.artificial_diffusion
     is_own = np.arange(nodes) < field.nodes
     wider = selection(comm, is_own)
     narrower = wider.transpose(PETSc.Mat())
 
-    def widened(part: PETSc.Mat, idle: float = 0.0) -> PETSc.Mat:
+    def widened(part: PETSc.Mat, share: float = 0.0) -> PETSc.Mat:
         whole = wider.matMult(part.matMult(narrower)).copy()
-        usual = idle * part.getDiagonal().norm(PETSc.NormType.N1) / part.size[0]
+        usual = share * part.getDiagonal().norm(PETSc.NormType.N1) / part.size[0]
         whole.axpy(1, pointwise(comm, (usual * ~is_own)[None, None]))
         part.destroy()
         return whole
@@ -73,8 +78,8 @@ def padded(field: Discretisation, nodes: int, coarse: PETSc.Mat | None = None) -
     }
     return replace(
         field,
-        storage=widened(field.storage, _IDLE),
-        transport=widened(field.transport, _IDLE),
+        storage=widened(field.storage, idle),
+        transport=widened(field.transport, idle),
         sampling=sampling,
         spreading=PETSc.Mat().createTranspose(sampling) if is_view else wider @ field.spreading,
         artificial_diffusion=diffusion and (lambda: widened(diffusion())),

@@ -67,16 +67,21 @@ def interpolated(space, expression):
     return function
 
 
-def stokes_errors(domain, direct=True):
+def stokes_errors(domain, direct=True, reynolds=0.0):
     velocities, pressures = stokes.flow_spaces(domain)
     component = domain.space(stokes.VELOCITY_DEGREE)
     (u, p), v, n = exact_flow(domain), ufl.TestFunction(velocities), ufl.FacetNormal(domain.mesh)
-    force = ufl.dot(ufl.grad(p) - ufl.div(ufl.grad(u)), v) * domain.dx(8)
-    force += ufl.dot(ufl.grad(u) * n - p * n, v) * domain.ds(8, Boundary.OUTLET)
+    inertia = fem.Constant(domain.mesh, reynolds)
+    force = ufl.dot(inertia * ufl.grad(u) * u + ufl.grad(p) - ufl.div(ufl.grad(u)), v) * domain.dx(
+        8
+    )
+    backflow = inertia / 2 * ufl.min_value(u[0], 0) * u
+    force += ufl.dot(ufl.grad(u) * n - p * n - backflow, v) * domain.ds(8, Boundary.OUTLET)
     held = domain.nodes_on(component, Boundary.INLET, Boundary.WALL, Boundary.GRAIN)
     given = interpolated(velocities, u).x.array.reshape(-1, 3) * held[:, None]
     spaces = component, velocities, pressures
-    flow = stokes.solve_stokes(domain, spaces, given, direct, vector(force).reshape(-1, 3), 1e-10)
+    load, tolerance = vector(force).reshape(-1, 3), 1e-8 if reynolds else 1e-10
+    flow = stokes.solve_stokes(domain, spaces, given, direct, load, tolerance, reynolds)
     miss = flow.velocity - u
     return norm(domain, miss), norm(domain, ufl.grad(miss)), norm(domain, flow.pressure - p)
 
@@ -84,6 +89,13 @@ def stokes_errors(domain, direct=True):
 def test_stokes_converges_at_the_orders_of_p3_p2():
     velocity, gradient, pressure = observed_orders(stokes_errors)
     assert velocity > 3.6
+    assert gradient > 2.7
+    assert pressure > 2.7
+
+
+def test_inertia_keeps_those_orders():
+    velocity, gradient, pressure = observed_orders(lambda each: stokes_errors(each, False, 3.0))
+    assert velocity > 3.5
     assert gradient > 2.7
     assert pressure > 2.7
 

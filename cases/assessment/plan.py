@@ -10,7 +10,7 @@ import numpy as np
 from packsorb.base import InputError, on_root
 from packsorb.base.memory import BYTES_A_RANK, available_memory, more_memory
 from packsorb.cases.definition import Case, with_values
-from packsorb.cases.definition.heat_checks import has_heat
+from packsorb.cases.definition.heat_checks import has_heat, is_ideal_gas
 from packsorb.cases.setup import check_limits
 from packsorb.cases.setup.bed import column_of
 from packsorb.cases.setup.describe_bed import describe_bed
@@ -117,8 +117,9 @@ def plan_assessment(case: Case, max_grains: int | None, comm: MPI.Intracomm) -> 
     grains = bed.particles or round(bed.adsorbent_fraction * bed.column.volume / volume)
     plan = Plan(bed, grains, diameter, [], packing.kind in ("layered", "cubic"))
     plan = replace(plan, is_cooled=has_heat(case) and bool(wall_of(case, bed.column)))
-    if has_inertia(case, bed):
-        reynolds = (reynolds_number(case, bed) or 0) * diameter / bed.particle_diameter
+    reynolds = (reynolds_number(case, bed) or 0) * diameter / bed.particle_diameter
+    is_plain = case.run.inertia == "auto" and not (has_heat(case) or is_ideal_gas(case))
+    if has_inertia(case, bed) and not (is_plain and reynolds <= check_limits.WEAK_INERTIA):
         plan = replace(plan, reynolds=float(f"{min(reynolds, check_limits.STEADY):.3g}"))
     longest = _LONG
     if (plan.reynolds or has_heat(case)) and not max_grains:

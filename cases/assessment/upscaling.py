@@ -189,7 +189,7 @@ def axisymmetric(found: Measurement, plan: Plan, plain: AveragedModel) -> Averag
         rings=rings[0],
         other_rings=tuple(rings[1:solutes]),
     )
-    sheltered = float(np.mean(each.sheltered[:solutes]))
+    sheltered = float(np.mean(np.array(each.sheltered)[:solutes]))
     uptake = _behind_films(plain.uptake, resistances[:solutes], sheltered)
     if (thermal := column.thermal) and (heat := plain.uptake.heat):
         own, wall = found.closures[-1], thermal.wall

@@ -16,7 +16,6 @@ TOLERANCE = 0.05
 # What docs/assessment.md verifies. Lengths are in grain diameters.
 _NARROWEST, _SHORTEST_BED, _SHORTEST_PIECE, _NARROWEST_STAND_IN = 3.9, 18.0, 7.0, 8.0
 _HIGHEST_PECLET, _HIGHEST_PECLET_OF_ARRAYS, _HIGHEST_THERMAL_PECLET = 1e5, 3.0, 100.0
-_HIGHEST_CREEPING = 10.0  # Reynolds number, where the case leaves the inertia out
 _WIDEST_SPREAD, _MOST_CLEAR = 0.15, 0.15
 _WORST_MISFIT, _WORST_DENSITY = 0.04, 0.2
 _LARGEST_JUMP = 0.6  # but for the first, which the fluid between the grains makes
@@ -38,10 +37,10 @@ def unverified(
             f"The Reynolds number is {reynolds:.3g}. Above {check_limits.STEADY:g} the flow is "
             "unsteady, which changes the film and the mixing, and only steady flow is solved."
         )
-    elif reynolds and reynolds > _HIGHEST_CREEPING and not plan.reynolds:
+    elif reynolds and reynolds > check_limits.WEAK_INERTIA and not plan.reynolds:
         reasons.append(
-            f"The Reynolds number is {reynolds:.3g}. Above {_HIGHEST_CREEPING:g}, inertia changes "
-            'the film and the mixing, and run.inertia = "none" leaves it out.'
+            f"The Reynolds number is {reynolds:.3g}. Above {check_limits.WEAK_INERTIA:g}, "
+            'inertia changes the film and the mixing, and run.inertia = "none" leaves it out.'
         )
     if thermal_peclet > _HIGHEST_THERMAL_PECLET:
         reasons.append(

@@ -32,7 +32,6 @@ def affinity_basis(values: Values, rules: dict[str, Rule], context: Context) -> 
         raise InputError(f"With heat, give {_AFFINITY} per pressure for every site, or for none.")
     if any(moved.any() for moved in moves.values()):
         return "pressure"
-    has_unit = _AFFINITY in keys and re.search(
-        "[a-df-zA-DF-Z]", str(np.ravel(values[_AFFINITY]).tolist())
-    )  # type: ignore[call-overload]
+    given = values.get(_AFFINITY)
+    has_unit = re.search("[a-df-zA-DF-Z]", str(given if isinstance(given, str | list) else ""))
     return "concentration" if has_unit and "adsorbent.affinity_per" in values else None

@@ -86,7 +86,7 @@ def check_heat(case: Case) -> None:
     if any(attrgetter(key)(case) for key in _OF_A_WALL):
         _require(case, "A wall that stores heat", _OF_A_WALL)
     heats, sites = (
-        np.size(case.adsorbent.heat_of_adsorption),
+        np.size(case.adsorbent.get("heat_of_adsorption")),
         np.size(case.adsorbent.get("affinity")),
     )
     if heats not in (1, sites):

@@ -43,9 +43,11 @@ def averaged_porosity(case: Case, bed: Bed) -> float:
 
 
 def averaged_permeability(case: Case, bed: Bed, comm: MPI.Intracomm, porosity: float) -> float:
-    """κ in m²: as given, or that of a lattice of these grains at that porosity."""
+    """κ in m²: as given, Ergun's for an ideal gas, or that of a lattice at that porosity."""
     if case.averaged.permeability is not None:
         return case.averaged.permeability
+    if is_ideal_gas(case):
+        return closed_forms.ergun_permeability(porosity, bed.particle_diameter)
     find = lattice_values.lattice_permeability
     k = cached_value("k", porosity, lambda: find(porosity, comm, bed.particle_diameter), comm)
     return k * bed.particle_diameter**2
@@ -94,7 +96,11 @@ def averaged_model(
             lag = unit / heat_film + grain_lag
             uptake = replace(uptake, heat=replace(heat, film_resistance=lag))
     sizes = column.length, column.area, porosity, bulk_density, velocity, axial[0], axial[1:]
-    gas = gas_of(case, bed, porosity, superficial) if is_ideal_gas(case) else None
+    gas = None
+    if is_ideal_gas(case):
+        gas = gas_of(
+            case, bed, porosity, superficial, averaged_permeability(case, bed, comm, porosity)
+        )
     return AveragedModel(
         Column1D(*sizes, thermal=thermal, gas=gas),
         uptake,

@@ -74,10 +74,12 @@ def inertial_gradient(case: Case, bed: Bed, porosity: float, superficial: float)
     return (usual if given is None else given) * (case.fluid.density or 0) * superficial**2
 
 
-def gas_of(case: Case, bed: Bed, porosity: float, superficial: float) -> IdealGas:
-    fluid, usual = case.fluid, closed_forms.ergun_permeability(porosity, bed.particle_diameter)
+def gas_of(
+    case: Case, bed: Bed, porosity: float, superficial: float, permeability: float
+) -> IdealGas:
+    fluid = case.fluid
     assert fluid.temperature and fluid.pressure
-    viscous = fluid.viscosity * superficial / (case.averaged.permeability or usual)
+    viscous = fluid.viscosity * superficial / permeability
     inertial = inertial_gradient(case, bed, porosity, superficial) * (case.run.inertia != "none")
     drop, state = (viscous + inertial) * bed.column.length, (fluid.temperature, fluid.pressure)
     return IdealGas(gas_concentration(case), *state, drop, inertial / viscous)

@@ -68,7 +68,9 @@ class PoreModel(SpatialModel):
 
     def build(self, case: Case, bed: Bed, domain: Domain, watch: Stopwatch) -> SpatialProblem:
         fluid, column, comm = case.fluid, bed.column, domain.comm
-        plan = plan_run(case, column, domain.cell_count, domain.copies, comm)
+        plan = plan_run(
+            case, column, domain.cell_count, domain.copies, comm, inertia=has_inertia(case, bed)
+        )
         log.info(
             "Solving the flow on %s cells%s, in about %.2g GB",
             f"{domain.cell_count:,}",

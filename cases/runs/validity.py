@@ -12,6 +12,7 @@ from scipy.interpolate import pchip_interpolate
 from packsorb.base import Floats, log
 from packsorb.cases.definition import Case
 from packsorb.cases.definition.heat_checks import has_heat, is_ideal_gas
+from packsorb.cases.setup.check_limits import WEAK_INERTIA
 from packsorb.cases.setup.sorption import grain_density
 from packsorb.geometry.beds.bed import Bed
 from packsorb.homogenization.closures.cell_accuracy import HIGHEST_PECLET
@@ -65,8 +66,8 @@ def judge_1d_run(case: Case, bed: Bed, groups: dict[str, Any]) -> dict[str, Any]
     """Warn in the map's bad region, and return what the summary says of the map."""
     if case.adsorbent.uptake != "surface" or case.solutes or not groups["surface_damkohler"] > 0:
         return {"expected_gap": None, "nearest_bed": None, "not_covered": ["uptake or solutes"]}
-    if has_heat(case) or is_ideal_gas(case):
-        return {"expected_gap": None, "nearest_bed": None, "not_covered": ["heat or an ideal gas"]}
+    if has_heat(case) or is_ideal_gas(case) or (groups["reynolds"] or 0) > WEAK_INERTIA:
+        return {"expected_gap": None, "nearest_bed": None, "not_covered": ["heat, gas or inertia"]}
     name, mapped = _nearest_bed(case, groups["column_to_particle"])
     if other_bed := _unlike_bed(case, bed, groups, mapped):
         log.info("The validity map does not cover this bed's %s. %s", ", ".join(other_bed), _ADVICE)

@@ -13,6 +13,7 @@ CELL_PECLET = 5.0
 EDGE_TO_FILM = 1.5
 # Ergun's inertial term is Re/(86 (1 − φ)) of his viscous one: about 2% at Re = 1.
 REYNOLDS = 1.0
+WEAK_INERTIA = 10.0  # up to here it is a tenth of the drag, and hardly changes film or mixing
 STEADY = 100.0  # the Reynolds number up to which the flow in a bed is
 ENERGY_BALANCE = 1e-5  # of the most heat that was fed, released or stored
 DILUTE = 0.03  # the share of a gas up to which the pore-scale model may take it as dilute

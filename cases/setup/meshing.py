@@ -12,6 +12,7 @@ from packsorb.base import Floats, log, on_root, write_text
 from packsorb.cases.definition import Case
 from packsorb.cases.setup.bed import column_of, inlet_velocity
 from packsorb.cases.setup.cache import cached, cached_value
+from packsorb.cases.setup.heat import has_inertia
 from packsorb.cases.setup.resources import plan_run
 from packsorb.cases.setup.storage import load_keyed, load_slabs, save_keyed, save_slabs
 from packsorb.geometry.beds.bed import Bed, MeshOptions
@@ -58,7 +59,7 @@ def check_before_pouring(case: Case, comm: MPI.Intracomm) -> None:
 def check_memory(case: Case, bed: Bed, options: MeshOptions, comm: MPI.Intracomm) -> None:
     """Refuse, before meshing, a run that cannot fit."""
     if cells := on_root(comm, lambda: bed.estimate_cells(options)):
-        plan_run(case, bed.column, cells, bed.copies(options), comm)
+        plan_run(case, bed.column, cells, bed.copies(options), comm, inertia=has_inertia(case, bed))
 
 
 def mesh_pores(bed: Bed, options: MeshOptions, comm: MPI.Intracomm) -> Slabs:

@@ -18,6 +18,7 @@ from packsorb.solvers.algebra.linear import FactorisationError
 
 # Bytes a cell, fitted to the peaks that benchmarks/run.py reports.
 _ITERATIVE_BYTES, _COLUMN_BYTES = 5.5e3, 16e3  # in the pores, and in the homogenized column
+_INERTIAL_BYTES = 10e3
 _FLOW_BYTES, _FLOW_FILL_BYTES = 27e3, 3.0e3  # with factorisations
 _TRANSPORT_BYTES, _TRANSPORT_FILL_BYTES = 16e3, 1.0e3
 # On the transport's memory, by whether it is factorised, as in a random bed of 129 spheres.
@@ -46,6 +47,7 @@ def plan_run(
     copies: int,
     comm: MPI.Intracomm,
     cells_of: CellsOf = "pores",
+    inertia: bool = False,
 ) -> Plan:
     """The solvers for ``cells`` cells, ``copies`` of which fill the column."""
     # The fill of a factor grows with the cells that a cut across the shortest way meets.
@@ -57,6 +59,7 @@ def plan_run(
     def plan(direct_flow: bool, direct_transport: bool) -> Plan:
         least = _COLUMN_BYTES if cells_of == "column" else _ITERATIVE_BYTES
         flow = _FLOW_BYTES + _FLOW_FILL_BYTES * across**0.4 if direct_flow else least
+        flow = _INERTIAL_BYTES if inertia else flow
         transport = _TRANSPORT_BYTES + _TRANSPORT_FILL_BYTES * across**0.4
         transport = transport if direct_transport else least
         if is_porous:

@@ -44,7 +44,7 @@ class Temperatures:
         terms = fed, -history.series("left"), stored[0] - stored, bound[0] - bound
         # Without any heat to speak of, it is measured against a millikelvin.
         least = 1e-3 * self.heat.pores * self.adsorbent
-        return float(abs(sum(terms)).max() / max(np.abs(terms).max(), least))
+        return float(abs(np.sum(terms, axis=0)).max() / max(np.abs(terms).max(), least))
 
     def summary(self) -> dict[str, Any]:
         times = np.array(self.history.times)
@@ -89,9 +89,10 @@ class Conditions:
         adsorbent: float,
     ) -> "Conditions":
         solutes, gas, flow_rate = operation.levels.shape[1], inventory.gas, inventory.flow_rate
+        given = operation, flow_rate, adsorbent
         return cls(
-            heat and Temperatures(history.of_field(solutes), heat, operation, flow_rate, adsorbent),
-            gas and GasOutlet(history.of_field(-1), gas, flow_rate),
+            Temperatures(history.of_field(solutes), heat, *given) if heat else None,
+            GasOutlet(history.of_field(-1), gas, flow_rate) if gas else None,
         )
 
     def columns(self, times: Floats) -> Table:

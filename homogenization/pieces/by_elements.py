@@ -6,6 +6,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
+from packsorb.base import Floats
 from packsorb.base.progress import Progress
 from packsorb.geometry.meshes.mesh import Boundary
 from packsorb.homogenization.pieces import measures
@@ -57,7 +58,8 @@ def solve_trials(
 
     depths = bins.column.wall_distance(space.tabulate_dof_coordinates() * domain.unit)
     depths = np.pad(depths[: owned(space)], (0, system.interior))
-    inverse, solutions = Multigrid(system.coarse, storage=not grains), {}
+    inverse = Multigrid(system.coarse, storage=not grains)
+    solutions: dict[Trial, Floats] = {}
     with Progress("trials") as progress:
         for sinks in dict.fromkeys(trial._replace(reach=0) for trial in trials):
             # With the grains, a preconditioner costs as much as a hundred iterations.

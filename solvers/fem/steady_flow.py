@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Protocol
+from typing import Any, Protocol, cast
 
 from mpi4py import MPI
 
@@ -149,7 +149,7 @@ def add_from_ghosts(space: fem.FunctionSpace, field: np.ndarray) -> Floats:
 def convection_on(space: fem.FunctionSpace) -> Convection:
     """For a velocity whose components are in ``space``."""
     geometry = space.mesh.geometry
-    shape = space.mesh.ufl_domain().ufl_coordinate_element().basix_element
+    shape = cast(Any, space.mesh.ufl_domain()).ufl_coordinate_element().basix_element
     points, weights = _rule(space)
     corners = Element.of(shape.tabulate(1, points)[..., 0], geometry.dofmaps[0])
     return Convection(weights, corners, geometry.x, element_of(space, space, space.dofmap.list))

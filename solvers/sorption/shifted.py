@@ -16,7 +16,8 @@ def with_affinity(law: Isotherm, factors: Floats) -> Isotherm:
     if isinstance(law, Langmuir):
         first, *others = np.multiply(np.atleast_1d(law.affinity), factors).tolist()
         return Langmuir(law.capacity, (first, *others) if others else first, law.adsorption_rate)
-    return (_ShiftedRate if isinstance(law, RateLaw) else _Shifted)(law, float(factors[0]))
+    factor = float(factors[0])
+    return _ShiftedRate(law, factor) if isinstance(law, RateLaw) else _Shifted(law, factor)
 
 
 @dataclass(frozen=True)

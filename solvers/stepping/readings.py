@@ -24,7 +24,7 @@ def readings(
     adsorbed[: system.sorbing], held[: system.sorbing] = (
         part(sites) @ system.adsorbent for part in (uptake.loading, uptake.held)
     )
-    found = {}
+    found: dict[str, Floats] = {}
     if system.limiter:
         unlimited = view(raw, "concentration") @ system.outflow
         found |= {"limited": moved, "unlimited_outlet_flux": unlimited}

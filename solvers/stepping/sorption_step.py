@@ -79,7 +79,7 @@ class SorptionStep:
         # In a mean over many nodes, a few could drift far from step to step.
         largest = system.node_tolerance * _NODE_ERROR * factor * self._tolerance * self._sizes
         foreseen: Floats | float = 0.0
-        sampled, gas, bend = jacobian.sample(c), system.gas and system.gas.at(c), 0.0
+        sampled, gas, bend = jacobian.sample(c), system.gas.at(c) if system.gas else None, 0.0
         for iteration in range(_NEWTON_ITERATIONS):
             local = self.uptake.linearise(
                 sampled, sites, sites_base, alpha, exchange, scales, precision

@@ -117,9 +117,9 @@ def stack_gas(
     idle[-1, -1] = ~is_own * gas.concentration * comm.allreduce(first.inflow.sum())
     storage, diffusion = widened(system.storage), system.artificial_diffusion
     storage.axpy(1, pointwise(comm, idle, sparse=True))
-    maps = (part.matMult(narrower) for part in (passages.tests, passages.values, passages.gradient))
+    maps = {name: getattr(passages, name) @ narrower for name in ("tests", "values", "gradient")}
     profile = np.pad(passages.profile, (0, nodes - first.nodes))
-    passages = Passages(*maps, passages.flows, passages.is_along, profile)
+    passages = replace(passages, profile=profile, **maps)
     ambient = uptake.heat.ambient if uptake.heat else None
     longer: dict[str, Any] = {
         name: np.vstack([np.broadcast_to(getattr(system, name), (count, nodes)), np.zeros(nodes)])

@@ -21,6 +21,7 @@ TOLERANCE = 2e-3  # of the axisymmetric model's outlet
 _LINE_TOLERANCE = 5e-4
 _TIME_TOLERANCE = 2e-4  # of a variant, which is only compared with others on its grid
 _FEWEST_ELEMENTS = 12
+_LOOSER_IF_HOT = 3  # such a column is dearer to solve, and its closures leave a wider bar
 _PLACES = 21
 
 
@@ -58,6 +59,7 @@ class Solver:
         """On this rank, with the ``probe_places``."""
         column = model.column
         tolerance = TOLERANCE if len(column.rings) > 1 else _LINE_TOLERANCE
+        tolerance *= _LOOSER_IF_HOT if column.thermal else 1
         places = probe_places(column)
         found = solve_1d(column, model.uptake, self.operation, places, tolerance, False)
         return Solved(self._curves(model, found.history), found.error, found)
@@ -67,7 +69,8 @@ class Solver:
         grid = other.grid
         assert grid
         elements = max(grid.elements // coarser, _FEWEST_ELEMENTS)
-        problem = model.column, model.uptake, self.operation, elements, _TIME_TOLERANCE
+        tolerance = _TIME_TOLERANCE * (_LOOSER_IF_HOT if model.column.thermal else 1)
+        problem = model.column, model.uptake, self.operation, elements, tolerance
         history = solve_on_grid(*problem, None, grid.bounded, grid.shock)
         return Solved(self._curves(model, history))
 

@@ -37,7 +37,7 @@ def warn_of_failed_checks(
     if (back := -found.get("min_outlet_molar_flow", 0)) > check_limits.BACKFLOW:
         log.warning(
             f"The bed draws gas back in through the outlet, at up to {back:.0%} of the feed's "
-            "flow. That gas is taken to be like what last left."
+            "flow. The 1D model takes that gas to be pure carrier."
         )
     names = [f"{solute.name}: " for solute in case.solutes] or [""]
     for name, own, curves, own_checks in zip(

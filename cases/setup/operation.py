@@ -39,8 +39,10 @@ def operation_of(case: Case, inventory: Inventory, uptake: Uptake) -> Operation:
             f"feed.steps changes the feed {len(feed):,} times, and the limit is {_MOST_FEEDS:,}. "
             "Each change restarts the time steps, so average the feed over longer spans."
         )
-    initial = tuple(each.initial.concentration for each in cases)
     at_start = (case.initial.temperature or heat.temperature) if heat else 0.0
+    # A gas's concentrations stand for mole fractions, and a warmer gas is thinner.
+    thinner = heat.temperature / at_start if heat and inventory.gas else 1.0
+    initial = tuple(thinner * each.initial.concentration for each in cases)
     binding = binding_of(case, at_start) if heat else uptake.binding
     loading = tuple(
         float(settled) if each.initial.loading is None else each.initial.loading

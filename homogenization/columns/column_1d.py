@@ -10,6 +10,7 @@ Its heat and its ideal gas have the same elements.
 
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 from mpi4py import MPI
 from petsc4py import PETSc
@@ -78,6 +79,7 @@ def discretise_column(
             areas = 2 * column.area / thermal.half_width * _lengths(edges, bounded)
             heat = with_wall(heat, _petsc(sparse.diags_array(np.kron(rings.wall, areas))), wall)
         fields.append(heat)
+        fields[0] = replace(fields[0], is_banded=len(rings) == 1)
     if column.gas:
         return stack_gas(fields, column.gas, _passages(column, edges, bounded), uptake)
     return stack(fields)
@@ -156,20 +158,36 @@ def _lengths(edges: Floats, bounded: bool) -> Floats:
 
 
 def _passages(column: Column1D, edges: Floats, bounded: bool) -> Passages:
-    """Each node of each ring, and of each border. The pressure comes from downstream."""
-    rings, lengths, flow_rate = column.rings, _lengths(edges, bounded), column.inventory.flow_rate
-    along = sparse.kron(sparse.eye_array(len(rings)), _derivatives(edges, bounded)[1].T)
+    """Each node and each element's end in each ring, and each node of each border.
+
+    The pressure comes from downstream. Gas that enters at the outlet is carrier, at θ = 0.
+    """
+    rings, lengths, elements = column.rings, _lengths(edges, bounded), len(edges) - 1
+    points, same = _nodes(bounded)[0], sparse.eye_array(elements)
+    left, right = _basis(points, np.array([-1.0, 1.0]))[:, None]
+    ends = sparse.kron(same, right)
+    jumps = ends - sparse.kron(sparse.eye_array(elements, k=1), left)
+    along, nodes = _derivatives(edges, bounded)[1].T, sparse.eye_array(len(lengths))
+    slopes = column.length * sparse.diags_array(1 / lengths) @ along
     borders = sparse.csr_array(-np.diff(np.eye(len(rings)), axis=0))
-    across, width = sparse.kron(borders, sparse.eye_array(len(lengths))), np.sqrt(column.area)
-    slopes = sparse.diags_array(np.tile(1 / lengths, len(rings))) @ along
-    flows = np.repeat(rings.flow, len(lengths)), width * np.kron(rings.contacts, lengths)
-    places = edges[:-1, None] + np.outer(np.diff(edges), (1 + _nodes(bounded)[0]) / 2)
+    across, width = sparse.kron(borders, nodes), np.sqrt(column.area)
+
+    def joined(at_nodes: Any, at_ends: Any, at_borders: Any) -> PETSc.Mat:
+        each = (sparse.kron(sparse.eye_array(len(rings)), part) for part in (at_nodes, at_ends))
+        return _petsc(sparse.vstack([*each, at_borders]))
+
+    flows = [np.repeat(rings.flow, count) for count in (len(lengths), elements)]
+    flows.append(width * np.kron(rings.contacts, lengths))
+    kinds = np.repeat(["node", "end", "border"], [len(part) for part in flows])
+    places = edges[:-1, None] + np.outer(np.diff(edges), (1 + points) / 2)
     return Passages(
-        tests=_petsc(sparse.vstack([along, across])),
-        values=_petsc(sparse.vstack([sparse.eye_array(along.shape[0]), abs(across) / 2])),
-        gradient=_petsc(column.length * sparse.vstack([slopes, across / width])),
-        flows=flow_rate * np.concatenate(flows),
-        is_along=np.repeat([True, False], [len(part) for part in flows]),
+        tests=joined(along, jumps, across),
+        values=joined(nodes, -jumps, abs(across) / 2),
+        places=joined(nodes, ends, abs(across) / 2),
+        gradient=joined(slopes, ends @ slopes, column.length / width * across),
+        flows=column.inventory.flow_rate * np.concatenate(flows),
+        is_along=kinds != "border",
+        is_joint=kinds == "end",
         profile=np.tile(1 - places.ravel() / column.length, len(rings)),
     )
 

@@ -172,10 +172,12 @@ def gas_passages(domain: Domain, medium: Medium, flow: DarcyFlow, length: float)
     leaving = (speeds[outlet.cells, None] * outlet.adsorbent).ravel()
     return Passages(
         tests=joined(-length * slopes, outer),
-        values=joined(inner, outer),
+        values=(values := joined(inner, outer)),
+        places=values,
         gradient=joined(-length * slopes, outer / _OUTLET_DROP),
         flows=np.append(flows, leaving),
         is_along=np.append(np.arange(len(flows)) % 3 == 0, leaving > 0),
+        is_joint=np.zeros(len(flows) + len(leaving), bool),
         profile=flow.pressure.x.array[: len(flow.inflow)] + _OUTLET_DROP,
     )
 

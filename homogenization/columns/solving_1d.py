@@ -105,7 +105,7 @@ def solve_1d(
     fine = solve(elements, 3e-4 if shock else first_tolerance)
     while True:
         # Time need not be much more exact than space, which spares a sharp front many steps.
-        elements, time_tolerance = 2 * elements, float(np.clip(error / 300, tolerance / 20, 1e-4))
+        elements, time_tolerance = 2 * elements, max(min(error / 300, 1e-4), tolerance / 20)
         coarse, fine = fine, solve(elements, time_tolerance)
         end = min(coarse.times[-1], fine.times[-1])
         times = outputs(fine, end)

@@ -127,14 +127,10 @@ class Heated(Binding):
 
     def _settled(self, c: Floats) -> tuple[Floats, Floats]:
         """The loadings in equilibrium and the heat beyond the mean, with their slopes."""
-        loading, slope = np.zeros_like(c), np.zeros((len(c), *c.shape))
-        for beyond, (held, rise) in zip(self._beyond, self._by_site(c), strict=True):
-            loading[:-1] += held
-            slope[:-1] += rise
-            if beyond.any():
-                loading[-1] -= beyond @ held
-                slope[-1] -= np.tensordot(beyond, rise, 1)
-        return loading, slope
+        size, sites = len(c), zip(*self._by_site(c), strict=True)
+        loadings, slopes = (np.concatenate(parts) for parts in sites)
+        slopes = self._summing @ slopes.reshape(len(slopes), -1)
+        return self._summing @ loadings, slopes.reshape(size, *c.shape)
 
     def _by_site(self, c: Floats) -> Iterator[tuple[Floats, Floats]]:
         """Each kind of site's loadings, and their slopes by c and by θ."""
@@ -169,13 +165,17 @@ class Heated(Binding):
         return np.average(heats, axis=0, weights=sizes)
 
     @cached_property
-    def _beyond(self) -> Floats:
-        return self.heat.by_site[..., 0] / self.heat.fluid_capacity - self._mean_heats
+    def _summing(self) -> Floats:
+        """From the sites' loadings to the solutes', and to the heat beyond the mean."""
+        beyond = self.heat.by_site[..., 0] / self.heat.fluid_capacity - self._mean_heats
+        return np.vstack([np.tile(np.eye(len(self.laws)), len(beyond)), -beyond.ravel()])
 
     @cached_property
     def _most_uneven(self) -> int:
-        return int(abs(self._beyond).max(axis=0).argmax())
+        return int(abs(self._summing[-1]).argmax()) % len(self.laws)
 
 
 def _square(slope: Floats, is_square: bool) -> Floats:
+    if len(slope) == 1:
+        return slope.reshape(1, 1, -1)
     return slope if is_square else np.eye(len(slope))[..., None] * slope

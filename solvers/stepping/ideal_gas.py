@@ -30,13 +30,18 @@ class Passages:
 
     A steady feed sends ``flows`` (m³/s) through those along the column, where the ``gradient`` of
     its ``profile`` is 1. What crosses them leaves the nodes by the transpose of ``tests``.
+
+    One that ``is_joint`` acts only on a flow toward the inlet. Its ``values`` are a jump, with
+    which it turns the upwinding round, and so the temperature is read by ``places``.
     """
 
     tests: PETSc.Mat
     values: PETSc.Mat
+    places: PETSc.Mat
     gradient: PETSc.Mat
     flows: Floats
     is_along: np.ndarray
+    is_joint: np.ndarray
     profile: Floats
 
 
@@ -63,9 +68,9 @@ class GasFlow:
             block_diagonal([part] * fields) for part in (self.tests, passages.values)
         )
         self.gather, self.sample = (row_maps(m, fields) for m in (self.all_tests, self.all_values))
-        self.drive, self.to_points = product(passages.gradient), product(passages.values)
+        self.drive, self.to_points = product(passages.gradient), product(passages.places)
         self.in_voids, self.in_pores = product(self.voids), product(self.pores)
-        self.leaving = product(passages.tests)(np.ones(len(inflow)))
+        self.leaving = product(passages.tests)(np.ones(len(inflow))) * ~passages.is_joint
         self.inertia = gas.inertia * passages.is_along
 
     def at(self, c: Floats) -> "GasState":
@@ -100,12 +105,14 @@ class GasState:
         root = np.sqrt(1 + 4 * f * (1 + f) * abs(self._drive))
         #: The molar flow through each passage, over that of a steady feed.
         self.speeds = 2 * (1 + f) * self._drive / (1 + root)
-        self._flux, self._mobility = flow.passages.flows * self.speeds, (1 + f) / root
-        self._mobility *= flow.passages.flows
+        flows = flow.passages.flows * (~flow.passages.is_joint | (self.speeds < 0))
+        self._flux, self._mobility = flows * self.speeds, flows * (1 + f) / root
 
     @cached_property
     def _sampled(self) -> Floats:
-        return self._flow.sample(self.carried)
+        sampled = self._flow.sample(self.carried)
+        sampled[-1] *= ~self._flow.passages.is_joint  # what enters at the outlet is gas too
+        return sampled
 
     @cached_property
     def advection(self) -> Floats:
@@ -137,7 +144,9 @@ class GasState:
         carried[-1] = 0
         sampled = flow.sample(carried)
         drive = flow.drive(change[-1]) * flow.gas.temperature
-        drive = (drive - self._has_heat * self._drive * sampled[-2]) / self._at_points
+        if self._has_heat:
+            drive -= self._drive * flow.to_points(change[-2])
+        drive /= self._at_points
         terms = flow.gather(self._flux * sampled + self._mobility * drive * self._sampled)
         if self._has_heat:
             terms[-2] -= change[-2] * self._outflux + self._c[-2] * terms[-1] / self.carried[-1]
@@ -158,7 +167,7 @@ class GasState:
         driving = passages.gradient.matMult(spread(same[-1:]))
         scaled_rows(driving, self._mobility * gas.temperature / self._at_points)
         if self._has_heat:
-            warming = passages.values.matMult(spread(same[-2:-1]))
+            warming = passages.places.matMult(spread(same[-2:-1]))
             driving.axpy(-1, scaled_rows(warming, self._mobility * self._drive / self._at_points))
         fluxes = moving.matMult(spread(carried))
         fluxes.axpy(1, spread(self._sampled[:, None]).matMult(driving))
@@ -172,6 +181,9 @@ class GasState:
         ]
         if self._has_heat:
             of_heat = same[:, -2:-1]
-            terms.append(spread(-self._c[-2] * of_heat).matMult(flow.tests.matMult(driving)))
+            outflux = flow.tests.matMult(
+                scaled_rows(driving, self._sampled[-1] / gas.concentration)
+            )
+            terms.append(spread(-self._c[-2] * of_heat).matMult(outflux))
             terms.append(spread(-self._outflux * of_heat * same[-2]))
         return terms

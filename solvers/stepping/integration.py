@@ -31,6 +31,7 @@ from packsorb.solvers.stepping.transported import Transported
 
 MOST_STEPS = 200_000
 _LOOSEST = 30
+_MOST_BACKFLOW = 0.5  # over the feed's flow
 
 
 @dataclass
@@ -144,6 +145,12 @@ def integrate(
             if after_step:
                 after_step(run)
     except ComputationError as error:
+        if step.backflow > _MOST_BACKFLOW:
+            raise ComputationError(
+                f"at t = {history.times[-1]:.6g} s, the bed draws gas back in through its outlet "
+                "faster than the model can follow. A loaded bed does so if it cools too fast "
+                "for the feed to supply it."
+            ) from None
         raise ComputationError(f"at t = {history.times[-1]:.6g} s, {error}") from error
     step.jacobian.destroy()
     run.stepper.states = [step.limited(run.stepper.states[0])[0]]  # no step follows

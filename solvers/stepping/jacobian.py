@@ -17,7 +17,7 @@ from packsorb.solvers.sorption.local_step import times
 from packsorb.solvers.stepping.discretisation import Discretisation
 from packsorb.solvers.stepping.ideal_gas import GasState
 
-_GMRES_ITERATIONS = 25
+_GMRES_ITERATIONS, _PATIENCE_WITH_GAS = 25, 12
 _LARGE = 200_000  # nodes of a rank, from which the peak of memory matters more than fresh pages
 _SAME, _SUBSET = PETSc.Mat.Structure.SAME, PETSc.Mat.Structure.SUBSET
 
@@ -57,6 +57,8 @@ class Jacobian:
         # A factorisation costs about this many solves.
         is_small = system.storage.size[0] < 1500 or system.is_banded
         self._patience = 0 if is_small else 12 if system.interior and not system.coarse else 25
+        if system.gas:  # its many small products are dearer than the factors
+            self._patience = _PATIENCE_WITH_GAS
 
     def uptake(self, gain: Floats, loading: Floats) -> Floats:
         """S W ``gain`` + B ``loading``."""

@@ -40,6 +40,8 @@ class SorptionStep:
         self.feed, self.tolerance_factor = np.zeros(system.fields), 1.0
         #: This rank's share of what the artificial diffusion moved in the last step, in mol/s.
         self.diffused = np.zeros(system.fields)
+        #: The fastest flow of a gas toward the inlet in the last step begun, over the feed's.
+        self.backflow = 0.0
         self.uptake, self._scales, self._tolerance = uptake, scales, tolerance
         self._slack = levels[:, None] * float(np.clip(2 * system.peclet * _SLACK[0], *_SLACK))
         self._solutes = len(uptake.binding.laws)
@@ -80,6 +82,9 @@ class SorptionStep:
         largest = system.node_tolerance * _NODE_ERROR * factor * self._tolerance * self._sizes
         foreseen: Floats | float = 0.0
         sampled, gas, bend = jacobian.sample(c), system.gas.at(c) if system.gas else None, 0.0
+        if gas and system.gas:
+            backward = -gas.speeds[system.gas.passages.is_along]
+            self.backflow = system.comm.allreduce(backward.max(initial=0), max)
         for iteration in range(_NEWTON_ITERATIONS):
             local = self.uptake.linearise(
                 sampled, sites, sites_base, alpha, exchange, scales, precision

@@ -14,6 +14,7 @@ from packsorb.solvers.stepping.discretisation import Discretisation
 from packsorb.solvers.stepping.ideal_gas import GasFlow, Passages
 from packsorb.solvers.stepping.operation import IdealGas
 
+_MAPS = "tests", "values", "places", "gradient"
 _IDLE = 1e-6  # the diagonal of a node that a field lacks, over its usual one
 
 
@@ -117,7 +118,7 @@ def stack_gas(
     idle[-1, -1] = ~is_own * gas.concentration * comm.allreduce(first.inflow.sum())
     storage, diffusion = widened(system.storage), system.artificial_diffusion
     storage.axpy(1, pointwise(comm, idle, sparse=True))
-    maps = {name: getattr(passages, name) @ narrower for name in ("tests", "values", "gradient")}
+    maps = {name: getattr(passages, name) @ narrower for name in _MAPS}
     profile = np.pad(passages.profile, (0, nodes - first.nodes))
     passages = replace(passages, profile=profile, **maps)
     ambient = uptake.heat.ambient if uptake.heat else None

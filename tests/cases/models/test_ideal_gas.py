@@ -97,6 +97,15 @@ def test_the_pore_scale_model_says_that_it_stays_dilute(warm_case):
     assert "outlet_molar_flow" not in table and result.case.fluid.mixture == "ideal-gas"
 
 
+def test_a_loaded_bed_that_cools_draws_gas_back_in_and_says_so(warm_case):
+    keys = {"fluid.inlet_concentration": "100 %", "initial.concentration": "100 %"}
+    keys |= {"initial.temperature": 450, "column.wall_heat_transfer": 5e3, "run.end_time": 0.3}
+    result, _ = run(warm_case("1d", GAS | keys | {"adsorbent.transfer_rate": 10}))
+    assert any("draws gas back in" in text for text in result.summary["warnings"])
+    assert result.summary["min_outlet_molar_flow"] < 0
+    assert result.summary["energy_balance_error"] < 1e-5
+
+
 def in_rings(case):
     model = averaged_model(case, describe_bed(case, MPI.COMM_SELF, grains=False), MPI.COMM_SELF)
     thermal = model.column.thermal and replace(model.column.thermal, rings=RINGS, first_film=0.01)

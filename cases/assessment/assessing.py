@@ -171,7 +171,7 @@ def assess_case(
 def line_models(case: Case, plan: Plan, store: Store) -> tuple[AveragedModel, AveragedModel]:
     """The case's own 1D model, and the same with the bed's porosity and the case's flow rate."""
     keys: dict[str, object] = {"averaged.velocity": "superficial"}
-    keys |= {"averaged.porosity": None} if plan.bed.spheres() else {}
+    keys |= {"averaged.porosity": None} if plan.bed.geometry() else {}
     own, plain = (averaged_model(c, plan.bed, store.comm) for c in (case, with_values(case, keys)))
     return own, plain
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 from mpi4py import MPI
@@ -18,24 +18,20 @@ from packsorb.cases.definition import Case
 from packsorb.cases.models.averaged import AveragedModel
 from packsorb.cases.models.averaged_heat import conductivity_ratio
 from packsorb.cases.setup.bed import inlet_velocity
+from packsorb.cases.setup.grains import adsorbent_sites, grain_interior
 from packsorb.cases.setup.heat import thermal_diffusivity
 from packsorb.cases.setup.meshing import cached_flow, mesh_pores, refinement_of, steady_advice
-from packsorb.geometry.beds.bed import MeshOptions
-from packsorb.geometry.beds.sphere_bed import SphereBed
-from packsorb.geometry.packings.gaps import open_contacts
-from packsorb.geometry.packings.packing import Packing
-from packsorb.geometry.packings.porosity import depths_by_ring
+from packsorb.geometry.beds.bed import Bed, Geometry, MeshOptions
+from packsorb.geometry.beds.resolved import bed_of, opened, shrunk_twice
 from packsorb.homogenization.pieces import by_elements, by_walkers, measures, sections
 from packsorb.homogenization.pieces.closures import Closures
 from packsorb.homogenization.pieces.matching import match, permeability
 from packsorb.homogenization.pieces.trials import Bins, Responses, Solute, trials_for
 from packsorb.kernels.walkers import Maze
-from packsorb.solvers.equations.grain_diffusion import GrainSurface, sphere_interior
+from packsorb.solvers.equations.grain_diffusion import GrainSurface
 from packsorb.solvers.equations.stokes import Flow
-from packsorb.solvers.equations.transport import grain_sites
 from packsorb.solvers.fem.domain import Domain, distribute
 from packsorb.solvers.sorption.porous import PorousGrains
-from packsorb.solvers.sorption.radial import radial_grid
 
 #: The u_in d_p/𝒟 from which random walks take the place of finite elements.
 WALKING_PECLET = 25.0
@@ -97,16 +93,17 @@ def measure_pieces(
 ) -> Measurements:
     """All ranks work on one piece at a time."""
     refinement, shrink = refinement_of(case), getattr(case.packing, "shrink", None)
-    opened = [piece if plan.is_array else open_contacts(piece, shrink) for piece in plan.pieces]
-    first, count = opened[0], len(opened)
+    pieces = plan.pieces
+    if not plan.is_array:
+        pieces = on_root(comm, lambda: [opened(piece, shrink) for piece in plan.pieces])
+    first, count = pieces[0], len(pieces)
     jobs = {
         f"piece {k + 1} of {count}" if count > 1 else "the flow": (piece, refinement)
-        for k, piece in enumerate(opened)
+        for k, piece in enumerate(pieces)
     }
     again = "the first piece again" if count > 1 else "the flow again"
     jobs[f"{again}, on a coarser mesh"] = first, COARSER * refinement
-    if np.any(first.radii < first.true_radii):
-        twice = replace(first, radii=2 * first.radii - first.true_radii)
+    if twice := shrunk_twice(first):
         jobs[f"{again}, with wider gaps"] = twice, COARSER * refinement
     found: list[Measurement] = []
     shares: dict[float, float] = {}
@@ -132,7 +129,7 @@ def measure_pieces(
 class Piece:
     """It is meshed only if something is asked that is not in the store."""
 
-    packing: Packing
+    packing: Geometry
     options: MeshOptions
     title: str
     store: Store
@@ -140,15 +137,17 @@ class Piece:
     reynolds: float = 0.0
 
     @cached_property
+    def bed(self) -> Bed:
+        return bed_of(self.packing)
+
+    @cached_property
     def solved(self) -> tuple[Domain, Flow]:
         log.info("Resolving %s", self.title)
-        domain = distribute(
-            mesh_pores(SphereBed.of(self.packing), self.options, self.comm), self.comm
-        )
+        domain = distribute(mesh_pores(self.bed, self.options, self.comm), self.comm)
         return domain, self._flow(domain, self.reynolds)
 
     def _flow(self, domain: Domain, reynolds: float) -> Flow:
-        area = SphereBed.of(self.packing).inlet_area() / domain.unit**2 / domain.copies
+        area = self.bed.inlet_area() / domain.unit**2 / domain.copies
         return cached_flow(domain, area, False, reynolds * domain.unit)
 
     def _creeping(self) -> Arrays:
@@ -160,8 +159,7 @@ class Piece:
         return by_walkers.maze_of(*self.solved)
 
     def kept(self, name: object, compute: Callable[[], Arrays]) -> Arrays:
-        packing = self.packing
-        geometry = packing.column, packing.centres, packing.radii, self.options, self.reynolds
+        geometry = self.bed.fingerprint, self.options, self.reynolds
         return self.store.get((geometry, name), compute)
 
     def picture(self) -> Arrays:
@@ -182,9 +180,7 @@ class Piece:
                 shape["area"], shape["volume"], shape["pressure"], bins.thickness
             )
             share = max(1 - closures[0].permeability / creeping, 0)
-        return Measurement(
-            closures, depths_by_ring(self.packing, bins.edges), max(errors), share or 0.0
-        )
+        return Measurement(closures, self.bed.depths_by_ring(bins.edges), max(errors), share or 0.0)
 
     def responses(self, solute: Solute) -> Responses:
         return Responses(**self.kept(solute, partial(self._respond, solute)))
@@ -197,10 +193,9 @@ class Piece:
             return by_walkers.walk_trials(domain, flow, self.maze, *problem, steps).arrays()
         grains = None
         if solute.is_heat:
-            bed, space = SphereBed.of(self.packing), flow.pressure.function_space
-            surface = GrainSurface(domain, space, grain_sites(domain, bed.volume_per_area()))
-            grid = radial_grid(math.ceil(self.options.refinement))
-            grains = sphere_interior(surface, bed.true_radii(), 1.0, grid, self.packing.centres)
+            sites = adsorbent_sites(domain, self.bed, 1.0)
+            surface = GrainSurface(domain, flow.pressure.function_space, sites)
+            grains = grain_interior(self.bed, self.options, surface, 1.0, self.options.refinement)
         return by_elements.solve_trials(domain, flow, *problem, grains).arrays()
 
 

@@ -8,7 +8,7 @@ from packsorb.base import Floats
 from packsorb.cases.assessment.measuring import Measurements
 from packsorb.cases.assessment.plan import Plan
 from packsorb.cases.setup import check_limits
-from packsorb.geometry.packings.porosity import bed_extent
+from packsorb.geometry.beds.resolved import bed_of
 
 #: A 1D model holds if its outlet stays this near to the column's, over c_in.
 TOLERANCE = 0.05
@@ -51,7 +51,7 @@ def unverified(
         return reasons
     start, end, *_ = plan.bed.plug()
     length, radii = (end - start) / plan.diameter, plan.bed.true_radii()
-    piece = min(np.ptp(bed_extent(each)) for each in plan.pieces)
+    piece = min(np.ptp(bed_of(each).plug()[:2]) for each in plan.pieces)
     is_array, more = plan.is_array, " Raise --max-grains." * (plan.resolved_grains != plan.grains)
     fastest = _HIGHEST_PECLET_OF_ARRAYS if is_array else _HIGHEST_PECLET
     limits = [

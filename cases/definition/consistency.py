@@ -6,6 +6,7 @@ from packsorb.base import InputError
 from packsorb.base.keys import Context
 from packsorb.cases.definition.heat_checks import check_heat
 from packsorb.cases.definition.known_keys import known_rules
+from packsorb.cases.definition.packings import check_packing, is_from_a_file
 from packsorb.cases.definition.schema import Case
 from packsorb.cases.definition.sorption_checks import check_sorption
 
@@ -31,14 +32,13 @@ def checked(case: Case) -> Case:
         raise InputError(
             f"run.output_interval gives more than {MAX_OUTPUT_ROWS:,} rows up to run.end_time."
         )
-    if case.packing.kind == "file" and (crop := case.packing.crop) and crop[0] >= crop[1]:
-        raise InputError(f"packing.crop = {list(crop)} must go from low to high.")
+    check_packing(case.packing)
     return case if case.packing.kind == "mesh" else _with_column_shape(case)
 
 
 def _with_column_shape(case: Case) -> Case:
     column, kind = case.column, case.packing.kind
-    if kind == "file" and not (column.shape or column.radius or column.side):
+    if is_from_a_file(case.packing) and not (column.shape or column.radius or column.side):
         return case
     square = column.side is not None or (kind == "cubic" and column.radius is None)
     shape = column.shape or ("square" if square else "cylinder")
@@ -47,7 +47,7 @@ def _with_column_shape(case: Case) -> Case:
         takes, given = (_WIDTHS[name] for name in (width, other))
         raise InputError(f'column.shape = "{shape}" takes {takes}, not {given}.')
     for name in ("length", width):
-        if kind != "file" and getattr(column, name) is None:
+        if not is_from_a_file(case.packing) and getattr(column, name) is None:
             expected = known_rules()[f"column.{name}"].expects(Context())
             raise InputError(
                 f"{_WIDTHS.get(name, 'column.length')} is missing. It takes {expected}."

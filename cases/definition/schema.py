@@ -5,13 +5,12 @@ All values are SI. `reader.load_case` makes, checks and varies cases.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
 from packsorb.base.conditions import Conditions
-from packsorb.base.keys import File, Number, Roles, Row, Timeline, Whole, Word, key
-from packsorb.base.limits import MAX_SPHERES, USUAL_RADII
+from packsorb.base.keys import Number, Row, Timeline, Whole, Word, key
 from packsorb.cases.definition.adsorbent import UPTAKES, Adsorbent, adsorbent_type
+from packsorb.cases.definition.packings import LENGTH, PACKINGS, POROSITY, AnyPacking
 from packsorb.solvers.sorption.law import ISOTHERMS, RATE_LAWS
 from packsorb.solvers.sorption.sips import Sips
 
@@ -24,18 +23,11 @@ MULTIPLES = {
     "packing.particle_diameter": ("packing.particle_radius", 2),
 }
 
-_LENGTH = Number("m", 1e-10, 1e4)
-_FILE_UNIT = Number("m", 1e-12, 1e4)
-_COORDINATE = Number("", -Number.high)
 _TIME = Number("s", 0)
 _CONCENTRATION = Number("mol/m^3", 0)
-_POROSITY = Number("", 0.001, 0.999)
-_GRAIN_SIZE = (*USUAL_RADII, "mm")
 _TEMPERATURE, _USUAL_TEMPERATURE = Number("K", 1, 1e4), (150, 1500, "°C")
 _CONDUCTIVITY = Number("W/(m K)")
 _HEAT_CAPACITY, _USUAL_HEAT_CAPACITY = Number("J/(kg K)"), (90, 2e4, "kJ/(kg K)")
-_COUNT = Whole(1, MAX_SPHERES)
-_SHRINK = Number("", 0, 0.5)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,70 +35,14 @@ class ColumnSize:
     """None stands for what a packing file or a mesh supplies."""
 
     shape: Literal["cylinder", "square"] | None = key(Word(("cylinder", "square")), None)
-    length: float | None = key(_LENGTH, None, (1e-5, 5, "cm"))
-    radius: float | None = key(_LENGTH, None, (1e-6, 0.45, "mm"))
-    side: float | None = key(_LENGTH, None, (1e-6, 0.9, "mm"))
+    length: float | None = key(LENGTH, None, (1e-5, 5, "cm"))
+    radius: float | None = key(LENGTH, None, (1e-6, 0.45, "mm"))
+    side: float | None = key(LENGTH, None, (1e-6, 0.9, "mm"))
     wall_heat_transfer: float | None = key(Number("W/(m^2 K)", 0), None)
     ambient_temperature: float | None = key(_TEMPERATURE, None, _USUAL_TEMPERATURE)
-    wall_thickness: float | None = key(_LENGTH, None, (1e-6, 0.2, "mm"))
+    wall_thickness: float | None = key(LENGTH, None, (1e-6, 0.2, "mm"))
     wall_density: float | None = key(Number("kg/m^3"), None, (30, 2.3e4, "g/cm^3"))
     wall_heat_capacity: float | None = key(_HEAT_CAPACITY, None, _USUAL_HEAT_CAPACITY)
-
-
-@dataclass(frozen=True, kw_only=True)
-class LayeredPacking:
-    kind: ClassVar[Literal["layered"]] = "layered"
-    per_layer: int = key(_COUNT)
-    layers: int = key(_COUNT)
-    particle_radius: float = key(_LENGTH, usual=_GRAIN_SIZE)
-
-
-@dataclass(frozen=True, kw_only=True)
-class CubicPacking:
-    kind: ClassVar[Literal["cubic"]] = "cubic"
-    cells_across: int = key(_COUNT)
-    porosity: float = key(_POROSITY)
-
-
-@dataclass(frozen=True, kw_only=True)
-class RandomPacking:
-    """``size_spread`` is the standard deviation of the radii over their mean."""
-
-    kind: ClassVar[Literal["random"]] = "random"
-    particle_radius: float = key(_LENGTH, usual=_GRAIN_SIZE)
-    seed: int = key(Whole(0, 2**53 - 1), 0)
-    count: int | None = key(_COUNT, None)
-    size_spread: float = key(Number("", 0, 0.4), 0.0)
-    shrink: float | None = key(_SHRINK, None)
-
-
-@dataclass(frozen=True, kw_only=True)
-class FilePacking:
-    """``unit`` is one file unit, by default the header's or 1 m. ``crop`` is in file units."""
-
-    kind: ClassVar[Literal["file"]] = "file"
-    path: Path = key(File())  # noqa: RUF009
-    unit: float | None = key(_FILE_UNIT, None)
-    axis: Literal["x", "y", "z"] | None = key(Word(("x", "y", "z")), None)
-    particle_radius: float | None = key(_LENGTH, None, _GRAIN_SIZE)
-    crop: tuple[float, float] | None = key(
-        Row((_COORDINATE, _COORDINATE), "[from, to], two bare numbers in file units"), None
-    )
-    crop_radius: float | None = key(_LENGTH, None)
-    shrink: float | None = key(_SHRINK, None)
-
-
-@dataclass(frozen=True, kw_only=True)
-class MeshPacking:
-    kind: ClassVar[Literal["mesh"]] = "mesh"
-    path: Path = key(File())  # noqa: RUF009
-    unit: float = key(_FILE_UNIT, 1.0)
-    groups: tuple[tuple[str, str], ...] | None = key(
-        Roles(("inlet", "outlet", "wall", "grains", "fluid")), None
-    )
-
-
-type AnyPacking = LayeredPacking | CubicPacking | RandomPacking | FilePacking | MeshPacking
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -168,7 +104,7 @@ class Averaged:
     diffusivity_ratio: Literal["cell", "bed", "rayleigh"] | float = key(
         Number(words=("cell", "bed", "rayleigh")), "cell"
     )
-    porosity: float | None = key(_POROSITY, None)
+    porosity: float | None = key(POROSITY, None)
     dispersion: Literal["none", "cell", "edwards-richardson"] | float = key(
         Number("m^2/s", words=("none", "cell", "edwards-richardson")), "none"
     )
@@ -177,8 +113,8 @@ class Averaged:
     )
     pressure_drop: float | None = key(Number("Pa"), None)
     permeability: float | None = key(Number("m^2"), None)
-    wall_porosity: float | None = key(_POROSITY, None)
-    wall_layer: float | None = key(_LENGTH, None)
+    wall_porosity: float | None = key(POROSITY, None)
+    wall_layer: float | None = key(LENGTH, None)
     forchheimer_coefficient: float | None = key(Number("1/m", 0), None)
     conductivity: float | None = key(_CONDUCTIVITY, None)
     transverse_conductivity: float | None = key(_CONDUCTIVITY, None)
@@ -247,12 +183,6 @@ class Solute:
     name: str
     own: frozenset[str]
     case: Case
-
-
-PACKINGS: dict[str, type] = {
-    packing.kind: packing
-    for packing in (LayeredPacking, CubicPacking, RandomPacking, FilePacking, MeshPacking)
-}
 
 
 #: The keys that choose which other keys their section takes: the options, and the default.

@@ -11,6 +11,7 @@ import numpy as np
 
 from packsorb.base import ComputationError, InputError
 from packsorb.cases.definition import Case, case_value, load_case, with_values
+from packsorb.cases.definition.packings import is_from_a_file
 from packsorb.cases.definition.solutes import locate, solute_key, with_alternatives
 from packsorb.cases.fitting.keys import case_values, has_key, value_of
 from packsorb.cases.fitting.model import SIZES, ColumnModel, Experiment, FitModel, smooth_bed
@@ -173,7 +174,7 @@ def _check_closures(case: Case, keys: tuple[str, ...]) -> None:
 def _check_sizes(case: Case, sizes: list[str], poured: bool) -> None:
     kind = case.packing.kind
     for key in sizes:
-        if kind in ("file", "mesh") or (kind == "cubic" and key != "packing.porosity"):
+        if is_from_a_file(case.packing) or (kind == "cubic" and key != "packing.porosity"):
             raise InputError(
                 f'{key} cannot be fitted: with kind = "{kind}", the grains fix the sizes. '
                 'Describe the bed by kind = "random" and averaged.porosity.'

@@ -15,6 +15,7 @@ from packsorb.cases.setup.sorption import grain_density, uptake_of
 from packsorb.geometry.beds.bed import Bed
 from packsorb.homogenization.closures import closed_forms, lattice_values
 from packsorb.homogenization.columns.column_1d import Column1D
+from packsorb.solvers.sorption.porous import PorousGrains
 from packsorb.solvers.sorption.uptake import Uptake
 
 
@@ -87,6 +88,8 @@ def averaged_model(
     surface = 6 * (1 - porosity) / diameter
     resistances = tuple(bulk_density / (film * surface) if film else 0.0 for film in films)
     uptake, thermal, heat_film = uptake_of(case, bed, density, resistances), None, None
+    if case.adsorbent.uptake == "porous" and isinstance(uptake, PorousGrains):
+        uptake = uptake.slowed(bed.shape_factor)  # its spheres stand for the grains
     grain_lag = 0.0
     if heat := uptake.heat:
         thermal = thermal_of(case, bed, porosity, superficial)

@@ -56,7 +56,9 @@ def _film_thickness(case: Case, bed: Bed) -> float:
 
 
 def _remedy(bed: Bed, only_refine: bool) -> str:
-    if not bed.is_refinable:
-        return "Give packing.path finer cells on the grains and the wall, and compare the curves."
+    if not bed.has_own_mesh:
+        return (
+            "Give packing.path finer cells on the grains and the wall, or try `packsorb converge`."
+        )
     layer = "" if only_refine else ' and set run.boundary_layers = "always"'
     return f"Raise run.refinement{layer}, or measure the effect with `packsorb converge`."

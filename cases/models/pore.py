@@ -1,6 +1,5 @@
 """The pore-scale model of a case: its mesh, its flow and its transport system."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -9,13 +8,14 @@ from mpi4py import MPI
 
 import numpy as np
 
-from packsorb.base import InputError, log
+from packsorb.base import log
 from packsorb.base.memory import release_memory
 from packsorb.base.progress import Stopwatch
 from packsorb.cases.definition import Case
 from packsorb.cases.definition.heat_checks import has_heat
 from packsorb.cases.models.boundary_check import check_boundary_layers
 from packsorb.cases.setup.bed import inlet_velocity
+from packsorb.cases.setup.grains import adsorbent_sites, check_solid, grain_interior
 from packsorb.cases.setup.heat import has_inertia, reynolds_number, thermal_diffusivity, wall_of
 from packsorb.cases.setup.meshing import (
     cached_flow,
@@ -25,32 +25,27 @@ from packsorb.cases.setup.meshing import (
     refinement_of,
     steady_advice,
 )
-from packsorb.cases.setup.resources import available_memory, plan_run
+from packsorb.cases.setup.resources import plan_run
 from packsorb.cases.setup.sorption import grain_density, uptake_of
 from packsorb.cases.transient.problem import SpatialProblem
 from packsorb.cases.transient.spatial import SpatialModel
 from packsorb.geometry.beds.bed import Bed
 from packsorb.geometry.meshes.slabs import Slabs
-from packsorb.geometry.meshes.solid import Solid
 from packsorb.solvers.equations import stokes, transport
 from packsorb.solvers.equations.grain_diffusion import (
     GrainSurface,
     Interior,
-    sphere_interior,
     with_conduction,
     with_interior,
 )
-from packsorb.solvers.equations.meshed_grains import edge_parts, meshed_interior
 from packsorb.solvers.equations.wall import with_wall
 from packsorb.solvers.fem.domain import Domain
 from packsorb.solvers.sorption.porous import PorousGrains
-from packsorb.solvers.sorption.radial import radial_grid
 from packsorb.solvers.sorption.uptake import Uptake
 from packsorb.solvers.stepping.discretisation import Discretisation
 from packsorb.solvers.stepping.operation import Inventory
 from packsorb.solvers.stepping.stacking import stack
 
-_BYTES_A_SOLID_CELL = 25e3  # after subdivision, for each solute
 _ELEMENTS_FOR_HEAT = 1
 
 
@@ -59,9 +54,9 @@ class PoreModel(SpatialModel):
     resolves_grains = True
 
     def check_memory(self, case: Case, bed: Bed, comm: MPI.Intracomm) -> None:
-        if (case.adsorbent.uptake == "porous" or has_heat(case)) and (solid := bed.solid()):
-            _check_solid(case, bed, solid, comm)
-        check_memory(case, bed, mesh_options(case, bed), comm)
+        check_memory(case, bed, options := mesh_options(case, bed), comm)
+        if (case.adsorbent.uptake == "porous" or has_heat(case)) and (solid := bed.solid(options)):
+            check_solid(solid, _elements(case, bed), len(case.by_solute), comm)
 
     def mesh(self, case: Case, bed: Bed, comm: MPI.Intracomm) -> Slabs:
         return mesh_pores(bed, mesh_options(case, bed), comm)
@@ -90,7 +85,7 @@ class PoreModel(SpatialModel):
         with watch.stage("transport"):
             release_memory()
             space = flow.pressure.function_space
-            sites = transport.grain_sites(domain, density * bed.volume_per_area())
+            sites = adsorbent_sites(domain, bed, density)
             flow_terms = space, domain, flow.velocity, speed
             diffusivities = [each.fluid.diffusivity for each in case.by_solute]
             diffusivities += [thermal_diffusivity(case)] if has_heat(case) else []
@@ -144,7 +139,8 @@ def _with_grains(
     porous = grain if isinstance(grain, PorousGrains) and grain.elements else None
     if not (porous or heat):
         return fields, grain, None
-    uptake, inside = replace(grain, heat=heat), _interior(case, bed, surface(), density)
+    uptake, sizes = replace(grain, heat=heat), (_elements(case, bed), len(case.by_solute))
+    inside = grain_interior(bed, mesh_options(case, bed), surface(), density, *sizes)
     if porous:
         uptake = Uptake(grain.binding, heat=heat)
         for k, own in enumerate(porous.diffusivities):
@@ -161,23 +157,3 @@ def _elements(case: Case, bed: Bed) -> float:
     """Along a grain's radius. Heat alone makes no front there, and needs few."""
     standard = uptake_of(case, bed, density=1.0)
     return max(getattr(standard, "elements", 0), _ELEMENTS_FOR_HEAT) * refinement_of(case)
-
-
-def _check_solid(case: Case, bed: Bed, solid: Solid, comm: MPI.Intracomm) -> None:
-    cells = comm.bcast(len(solid.bodies)) * edge_parts(solid, _elements(case, bed)) ** 3
-    memory, available = _BYTES_A_SOLID_CELL * cells * len(case.by_solute), available_memory(comm)
-    if memory > available:
-        raise InputError(
-            f"The inside of the grains needs {cells:,} cells and about {memory / 1e9:.3g} GB of "
-            f"memory, and {available / 1e9:.3g} GB are available. Try a lower run.refinement, or "
-            "fewer grains."
-        )
-
-
-def _interior(case: Case, bed: Bed, surface: GrainSurface, density: float) -> Interior:
-    elements = _elements(case, bed)
-    if solid := bed.solid():
-        return meshed_interior(surface, solid, density, edge_parts(solid, elements))
-    spheres, grid = bed.spheres() or {}, radial_grid(math.ceil(elements))
-    centres = np.column_stack([spheres[f"{axis}_m"] for axis in "xyz"])
-    return sphere_interior(surface, bed.true_radii(), density, grid, centres)

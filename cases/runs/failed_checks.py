@@ -16,8 +16,10 @@ def warn_of_failed_checks(
     case: Case, model: Model, bed: Bed, solution: Solution, checks: list[dict[str, Any]]
 ) -> None:
     """``checks`` are those of each solute."""
-    is_users = model.resolves_grains and not bed.is_refinable
-    remedy = "Give packing.path a finer mesh" if is_users else "Raise run.refinement"
+    is_users = model.resolves_grains and not bed.has_own_mesh
+    remedy = (
+        "Raise run.refinement" + " to a whole number, or give packing.path a finer mesh" * is_users
+    )
     if case.run.end_time is None and not checks[0]["saturated"]:
         end = solution.curves[0].history.times[-1]
         log.warning(

@@ -141,6 +141,7 @@ def _unlike_bed(case: Case, bed: Bed, groups: dict[str, Any], mapped: MappedBed)
     ]
     others = {
         "kind of packing": case.packing.kind != mapped["kind"],
+        "shape of grains": getattr(case.packing, "particle_shape", None) == "cylinder",
         "spread of grain sizes": getattr(case.packing, "size_spread", 0) > 0,
     }
     return unlike + [name for name, differs in others.items() if differs]

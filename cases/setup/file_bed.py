@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from packsorb.base import Floats, InputError, Integers, log
-from packsorb.cases.definition.schema import ColumnSize, FilePacking
+from packsorb.cases.definition.packings import FilePacking
+from packsorb.cases.definition.schema import ColumnSize
 from packsorb.geometry.formats.packing_files import radii_of, read_spheres
 from packsorb.geometry.formats.spheres import warn_of_odd_size
 from packsorb.geometry.packings.column import Column
@@ -65,7 +66,7 @@ def file_packing(file: FilePacking, size: ColumnSize) -> Packing:
         f"Read {len(radii):,} spheres in a {found.column.shape} column along {found.axis}, "
         f"{2 * found.column.half_width:.5g} m wide"
     )
-    return _centred(Packing(found.column, found.turned(centres), radii, radii), size.length)
+    return centred(Packing(found.column, found.turned(centres), radii, radii), size.length)
 
 
 def _in_range(crop: tuple[float, float], along: Floats, axis: str) -> Integers:
@@ -194,7 +195,7 @@ def _check_for_strays(column: Column, centres: Floats, radii: Floats) -> None:
         )
 
 
-def _centred(packing: Packing, length: float | None) -> Packing:
+def centred(packing: Packing, length: float | None) -> Packing:
     """The bed in the middle of a column, by default with a diameter clear at each end."""
     x, radii = packing.centres[:, 0], packing.radii
     low, high = float(np.min(x - radii)), float(np.max(x + radii))

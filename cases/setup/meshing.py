@@ -12,12 +12,12 @@ from packsorb.base import Floats, log, on_root, write_text
 from packsorb.cases.definition import Case
 from packsorb.cases.setup.bed import column_of, inlet_velocity
 from packsorb.cases.setup.cache import cached, cached_value
+from packsorb.cases.setup.describe_bed import expected_grains
 from packsorb.cases.setup.heat import has_inertia
 from packsorb.cases.setup.resources import plan_run
 from packsorb.cases.setup.storage import load_keyed, load_slabs, save_keyed, save_slabs
 from packsorb.geometry.beds.bed import Bed, MeshOptions
 from packsorb.geometry.meshes.slabs import Slabs
-from packsorb.geometry.packings.random_beds import expected_count
 from packsorb.solvers.equations import stokes
 from packsorb.solvers.equations.conduction import conductance
 from packsorb.solvers.fem.domain import Domain, as_function, distribute, owned
@@ -41,17 +41,14 @@ def highest_peclet(case: Case, bed: Bed) -> float:
 
 def mesh_options(case: Case, bed: Bed) -> MeshOptions:
     run, is_fast = case.run, highest_peclet(case, bed) > _LAYER_PECLET
-    layer = bed.is_refinable and {"auto": is_fast, "always": True}.get(run.boundary_layers, False)
+    layer = bed.has_own_mesh and {"auto": is_fast, "always": True}.get(run.boundary_layers, False)
     return MeshOptions(refinement_of(case), run.geometry_order, run.symmetry == "auto", layer)
 
 
 def check_before_pouring(case: Case, comm: MPI.Intracomm) -> None:
     """Refuse a random bed that is far too large, since even pouring it would take minutes."""
     if (packing := case.packing).kind == "random":
-        column = column_of(case.column)
-        count = packing.count or expected_count(
-            column, packing.particle_radius, packing.size_spread
-        )
+        column, count = column_of(case.column), expected_grains(case, packing)
         if count > _QUICK_TO_POUR:
             plan_run(case, column, int(count * _FEWEST_CELLS_A_SPHERE), 1, comm, "unpoured bed")
 
@@ -64,7 +61,7 @@ def check_memory(case: Case, bed: Bed, options: MeshOptions, comm: MPI.Intracomm
 
 def mesh_pores(bed: Bed, options: MeshOptions, comm: MPI.Intracomm) -> Slabs:
     """The cache keeps the mesh without its layer, which is quick to add."""
-    if not bed.is_refinable:
+    if not bed.has_own_mesh:
         return bed.mesh(options, comm)
 
     def save(folder: Path, slabs: Slabs) -> None:

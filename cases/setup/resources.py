@@ -102,9 +102,10 @@ def _remedies(case: Case, cells_of: CellsOf) -> list[str]:
     if cells_of == "unpoured bed":  # counted as on the coarsest mesh
         return ["fewer grains", "--model 1d, which resolves none"]
     if cells_of == "pores" and kind == "mesh":
-        return ["a coarser mesh at packing.path"]
+        return ["a lower run.refinement" * (run.refinement > 1), "a coarser mesh at packing.path"]
     has_mirrors = cells_of == "column" or kind in ("layered", "cubic")
-    fewer = "a cut by packing.crop or packing.crop_radius" if kind == "file" else "fewer grains"
+    cuts = {"file": "packing.crop or packing.crop_radius", "image": "packing.region"}
+    fewer = f"a cut by {cuts[kind]}" if kind in cuts else "fewer grains"
     return [
         'run.symmetry = "auto"' * (run.symmetry == "none" and has_mirrors),
         'run.resolution = "coarse"' * (run.resolution != "coarse"),

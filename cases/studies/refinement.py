@@ -160,13 +160,11 @@ def planned_cases(
     case: Case, refinements: Sequence[float] | None, layer: bool = False
 ) -> list[Case]:
     """The meshes that are sure to be needed. Whatever cannot be refined is refused here."""
-    if case.packing.kind == "mesh":
-        raise InputError(
-            'packsorb cannot refine a mesh of your own (packing.kind = "mesh"). Make finer ones '
-            "and simulate each."
-        )
     if time_tolerance(case) < 1e-9:
         raise InputError("run.time_tolerance must be at least 1e-9, to leave room to tighten it.")
+    if refinements is None and case.packing.kind == "mesh":  # its edges are cut into whole parts
+        first = max(round(case.run.refinement), 1)
+        refinements = range(first, first + _FEWEST_LEVELS)
     if refinements is None:
         refinements = [case.run.refinement * _step(layer) ** k for k in range(_FEWEST_LEVELS)]
         if refinements[-1] > _FINEST:

@@ -7,10 +7,15 @@ from mpi4py import MPI
 
 import numpy as np
 
-from packsorb.base import Floats
+from packsorb.base import Floats, Integers
 from packsorb.geometry.meshes.slabs import Slabs
 from packsorb.geometry.meshes.solid import Solid
 from packsorb.geometry.packings.column import Column
+from packsorb.geometry.packings.packing import Packing
+from packsorb.geometry.scans.scanned import Account
+from packsorb.geometry.shapes.grains import Grains
+
+type Geometry = Packing | Grains
 
 
 @dataclass(frozen=True)
@@ -52,9 +57,10 @@ class Bed:
     origin: str | None = "the geometry of the bed"
     relative_sizes: tuple[float, ...] = (1.0,)  # of unresolved grains, over their Sauter mean
     porosity_source: str | None = None  # if it is only an estimate
+    scan: Account | None = None
 
-    #: Is the mesh our own, so that the ``MeshOptions`` act on it?
-    is_refinable: ClassVar[bool] = False
+    #: Is the mesh our own? Of the ``MeshOptions``, only the refinement acts on any other.
+    has_own_mesh: ClassVar[bool] = False
 
     def plug(self) -> Plug:
         return Plug(0.0, self.column.length, self.porosity, self.porosity, self.particle_diameter)
@@ -67,11 +73,28 @@ class Bed:
         """In proportion to the adsorbent that each of the ``true_radii`` stands for."""
         return self.true_radii() ** 3
 
+    def grain_volume(self) -> float:
+        """The mean, before shrinking."""
+        return float(4 / 3 * np.pi * np.mean(self.true_radii() ** 3))
+
+    @property
+    def shape_factor(self) -> float:
+        """The mean time of diffusion into the grains, over that into spheres of ``true_radii``."""
+        return 1.0
+
     def packed_volume(self) -> float:
         """The volume that a laboratory would call the bed's."""
         return self.column.volume
 
     def radial_porosity(self, wall_distances: Floats) -> Floats | None:
+        return None
+
+    def depths_by_ring(self, edges: Floats) -> Floats:
+        """The adsorbent's volume over its surface, between distances ``edges`` from the wall."""
+        raise NotImplementedError
+
+    def geometry(self) -> Geometry | None:
+        """The grains, if their shapes are known apart from a mesh."""
         return None
 
     def spheres(self) -> dict[str, Floats] | None:
@@ -94,8 +117,8 @@ class Bed:
         """The mesh of the pores, still without a layer."""
         raise NotImplementedError
 
-    def solid(self) -> Solid | None:
-        """The grains' own cells, which only rank 0 holds. Spheres need none."""
+    def solid(self, options: MeshOptions) -> Solid | None:
+        """The grains' own cells, if they come with the bed. Only rank 0 holds them."""
         return None
 
     def with_layer(self, slabs: Slabs) -> Slabs:
@@ -104,6 +127,12 @@ class Bed:
     def volume_per_area(self) -> Floats:
         """For each grain, the volume of adsorbent behind a unit of its meshed surface."""
         raise NotImplementedError
+
+    def behind_faces(
+        self, grains: Integers, middles: Floats, areas: Floats, comm: MPI.Intracomm
+    ) -> Floats:
+        """``volume_per_area`` for each of this rank's faces on those ``grains``."""
+        return self.volume_per_area()[grains]
 
     def inlet_area(self) -> float:
         return self.column.area

@@ -7,10 +7,11 @@ from mpi4py import MPI
 
 import numpy as np
 
-from packsorb.base import Floats, InputError
+from packsorb.base import Floats, InputError, fail_together, log
 from packsorb.base.hashing import digest
 from packsorb.geometry.beds.bed import Bed, MeshOptions
 from packsorb.geometry.formats.mesh_files import MeshedBed
+from packsorb.geometry.meshes.refining import refined, refined_solid
 from packsorb.geometry.meshes.slabs import Slabs
 from packsorb.geometry.meshes.solid import Solid
 from packsorb.geometry.packings.column import Column
@@ -40,7 +41,7 @@ class MeshBed(Bed):
         """The other ranks get the bed without its meshes."""
         none, solid = np.arange(0), self.found.solid
         if isinstance(solid, Solid):
-            solid = replace(solid, mesh=solid.mesh.select(none), in_fluid=none, bodies=none)
+            solid = solid.emptied()
         found = replace(self.found, mesh=self.found.mesh.select(none), solid=solid)
         return vars(self) | {"found": found}
 
@@ -50,16 +51,28 @@ class MeshBed(Bed):
     def grain_volumes(self) -> Floats:
         return self.found.grain_volumes
 
-    def mesh(self, options: MeshOptions, comm: MPI.Intracomm) -> Slabs:
-        return Slabs.of(self.found.mesh, comm)
+    def estimate_cells(self, options: MeshOptions) -> int | None:
+        return len(self.found.mesh.cells) * parts**3 if (parts := _parts(options)) > 1 else None
 
-    def solid(self) -> Solid:
+    def mesh(self, options: MeshOptions, comm: MPI.Intracomm) -> Slabs:
+        if (parts := _parts(options)) > 1:
+            log.info("Cutting each edge of the mesh into %s parts", parts)
+        with fail_together(comm):
+            return Slabs.of(refined(self.found.mesh, parts), comm)
+
+    def solid(self, options: MeshOptions) -> Solid:
         if isinstance(self.found.solid, str):
             raise InputError(self.found.solid)
-        return self.found.solid
+        parts = _parts(options)
+        return refined_solid(self.found.solid, refined(self.found.mesh, parts), parts)
 
     def volume_per_area(self) -> Floats:
         return self.found.volume_per_area
 
     def inlet_area(self) -> float:
         return self.found.inlet_area
+
+
+def _parts(options: MeshOptions) -> int:
+    """Into how many each edge is cut: the nearest whole number."""
+    return max(math.floor(options.refinement + 0.5 + 1e-9), 1)

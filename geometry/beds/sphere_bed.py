@@ -16,7 +16,12 @@ from packsorb.geometry.meshes.meshing import mesh_in_slabs
 from packsorb.geometry.meshes.slabs import Slabs
 from packsorb.geometry.meshes.tetrahedra import Sizes
 from packsorb.geometry.packings.packing import Packing
-from packsorb.geometry.packings.porosity import bed_extent, bed_porosity, radial_porosity
+from packsorb.geometry.packings.porosity import (
+    bed_extent,
+    bed_porosity,
+    depths_by_ring,
+    radial_porosity,
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -25,7 +30,7 @@ class SphereBed(Bed):
     #: At the standard resolution. These suit an irregular bed, whose error lies in the open pores.
     sizes: Sizes = Sizes(largest=0.5, contact=1.3)  # noqa: RUF009
 
-    is_refinable = True
+    has_own_mesh = True
 
     @classmethod
     def of(cls, packing: Packing, **others: Any) -> "SphereBed":
@@ -57,6 +62,12 @@ class SphereBed(Bed):
 
     def radial_porosity(self, wall_distances: Floats) -> Floats:
         return radial_porosity(self.packing, wall_distances)
+
+    def depths_by_ring(self, edges: Floats) -> Floats:
+        return depths_by_ring(self.packing, edges)
+
+    def geometry(self) -> Packing:
+        return self.packing
 
     def spheres(self) -> dict[str, Floats]:
         columns = *self.packing.centres.T, self.packing.radii, self.packing.true_radii

@@ -16,7 +16,7 @@ from packsorb.geometry.meshes.curving import raise_degree
 from packsorb.geometry.meshes.grains import boundary_area, measure_grains, surface_quadrature
 from packsorb.geometry.meshes.mesh import FACE_VERTICES, Boundary, Mesh, number_rows, shape_element
 from packsorb.geometry.meshes.quality import cell_volumes, jacobian_bounds
-from packsorb.geometry.meshes.solid import Solid
+from packsorb.geometry.meshes.solid import Solid, coarseness_of
 from packsorb.geometry.meshes.untangling import untangle
 
 _FLAT = 1e-5  # how far an end may be from its plane, over the size of the mesh
@@ -94,8 +94,8 @@ def read_mesh(path: Path, unit: float = 1.0, groups: Groups = (), solid: bool = 
     except InputError as cause:
         return replace(
             bed,
-            solid=f'uptake = "porous" in the pore-scale model needs the inside of the grains, but '
-            f"in {path} {cause}. --model 1d and --model homogenized need no mesh of the solid.",
+            solid=f'uptake = "porous" in the pore-scale model needs the inside of the grains, as '
+            f"heat does, but in {path} {cause}. --model 1d and --model homogenized need no mesh of the solid.",
         )
 
 
@@ -135,18 +135,13 @@ def _solid(file: MshFile, moved: MshFile, bed: MeshedBed, in_file: Integers) -> 
     in_fluid[np.searchsorted(np.unique(cells[kept]), in_file[wet])] = wet
     bodies = np.unique(bodies[kept], return_inverse=True)[1]
 
-    volumes, (cell, face) = cell_volumes(mesh), np.nonzero(mesh.tags)
-    filled = volumes.sum() * fluid.unit**3 / bed.grain_volumes.sum()
+    filled = cell_volumes(mesh).sum() * fluid.unit**3 / bed.grain_volumes.sum()
     if abs(filled - 1) > _FILLED:
         log.warning(
             f"The solid's cells have {filled:.1%} of the volume that the grains' surfaces enclose. "
             "The grains are given the mass of the enclosed volume."
         )
-    areas = np.linalg.norm(surface_quadrature(mesh, cell, face)[1], axis=2).sum(axis=1)
-    radii = 3 * np.bincount(bodies, volumes) / np.bincount(bodies[cell], areas)
-    squared_edges = 8 / 3 * mesh.nodes[mesh.cells[:, :4]].var(axis=1).sum(axis=1)
-    coarseness = np.sqrt(np.average(squared_edges / radii[bodies] ** 2, weights=volumes))
-    return Solid(mesh, in_fluid, bodies, float(coarseness))
+    return Solid(mesh, in_fluid, bodies, coarseness_of(mesh, bodies))
 
 
 def _straight(file: MshFile, groups: Groups) -> tuple[Mesh, Integers]:

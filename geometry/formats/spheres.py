@@ -43,12 +43,16 @@ def box_of(
     return Box(origin, edges, periodic) if np.linalg.cond(edges) < _WIDEST_RATIO else None
 
 
-def warn_of_odd_size(radius: float, path: Path) -> None:
+def warn_of_odd_size(radius: float, path: Path, key: str = "packing.unit") -> None:
     """Files seldom state their unit, and it is easy to leave out of the case."""
     if not USUAL_RADII[0] <= radius <= USUAL_RADII[1]:
         logging.getLogger("packsorb").warning(
             f"The grains of {path} have a mean radius of {radius:.3g} m, which is unusual. "
-            'Check packing.unit, the length of one file unit, as in unit = "mm".'
+            + (
+                'Check packing.unit, the length of one file unit, as in unit = "mm".'
+                if key == "packing.unit"
+                else f"Check {key}, which is in m unless it has a unit."
+            )
         )
 
 

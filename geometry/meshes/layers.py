@@ -1,4 +1,4 @@
-"""A thin layer of cells on the spheres and the wall, for the boundary layers of a fast flow.
+"""A thin layer of cells on the grains and the wall, for the boundary layers of a fast flow.
 
 The mesh is lifted off those surfaces, and the space that opens is filled with prisms of three
 tetrahedra each. They follow the curved faces exactly, so the fluid's volume does not change.
@@ -49,8 +49,11 @@ def add_layer(mesh: Mesh, packing: Packing) -> Mesh:
     return add_layers(Slabs.of(mesh, MPI.COMM_SELF), packing).whole()
 
 
-def add_layers(slabs: Slabs, packing: Packing) -> Slabs:
-    """``add_layer`` for each slab. Neighbours agree on the lift of the vertices that they share."""
+def add_layers(slabs: Slabs, packing: Packing | None) -> Slabs:
+    """``add_layer`` for each slab. Neighbours agree on the lift of the vertices that they share.
+
+    Without a ``packing`` of spheres, the normals are those of the mesh's own faces.
+    """
     shared = slabs.shared_vertices()
     solids = slabs.each(lambda _, mesh: _surface(mesh, _is_solid(mesh.tags)))
     sums = slabs.each(lambda slab, mesh: _corner_sums(mesh, solids[slab], packing))
@@ -89,11 +92,28 @@ def _normals(mesh: Mesh, solid: _Surface, packing: Packing) -> Floats:
     return np.stack([offsets, slopes], axis=2)
 
 
-def _corner_sums(mesh: Mesh, solid: _Surface, packing: Packing) -> Floats:
+def _face_normals(mesh: Mesh, solid: _Surface) -> Floats:
+    """As ``_normals``, for surfaces of any shape. At a sharp edge they average to its bisector."""
+    corners = mesh.nodes[solid.triangles]
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    inward = mesh.nodes[mesh.cells[solid.cells, :4]].mean(axis=1) - corners[:, 0]
+    normals *= (np.sign(np.sum(normals * inward, axis=1)) / np.linalg.norm(normals, axis=1))[
+        :, None
+    ]
+    offsets = np.repeat(normals[:, None], 3, axis=1)
+    ends = np.isin(mesh.tags, (Boundary.INLET, Boundary.OUTLET))
+    offsets[np.isin(solid.triangles, _surface(mesh, ends).triangles), 0] = 0
+    return np.stack([offsets, np.zeros_like(offsets)], axis=2)
+
+
+def _corner_sums(mesh: Mesh, solid: _Surface, packing: Packing | None) -> Floats:
     """For each node up to the last vertex, over the faces at it: their count, edge and normals."""
     corners = mesh.nodes[solid.triangles]
     edges = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).mean(axis=1).repeat(3)
-    normals = _normals(mesh, solid, packing.in_units_of(mesh.unit)).reshape(-1, 6)
+    if packing:
+        normals = _normals(mesh, solid, packing.in_units_of(mesh.unit)).reshape(-1, 6)
+    else:
+        normals = _face_normals(mesh, solid).reshape(-1, 6)
     vertices, count = solid.triangles.ravel(), mesh.cells[:, :4].max() + 1
     return np.column_stack([np.bincount(vertices, w, count) for w in (None, edges, *normals.T)])
 

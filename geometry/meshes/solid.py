@@ -1,14 +1,16 @@
 """The tetrahedra inside the grains, and their division into smaller ones."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from packsorb.base import Floats, Integers
 from packsorb.base.hashing import digest
+from packsorb.geometry.meshes.grains import surface_quadrature
 from packsorb.geometry.meshes.mesh import Boundary, Mesh, number_rows, shape_element
+from packsorb.geometry.meshes.quality import cell_volumes
 
 #: A part's nodes, in barycentric coordinates: the centres of its vertices, edges, faces and itself.
 NODES = np.array(
@@ -41,6 +43,19 @@ class Solid:
     def fingerprint(self) -> str:
         return digest(self.mesh.fingerprint(), self.in_fluid.astype(np.int32))
 
+    def emptied(self) -> "Solid":
+        """Without its cells, as the other ranks hold it."""
+        none = np.arange(0)
+        return replace(self, mesh=self.mesh.select(none), in_fluid=none, bodies=none)
+
+
+def coarseness_of(mesh: Mesh, bodies: Integers) -> float:
+    volumes, (cell, face) = cell_volumes(mesh), np.nonzero(mesh.tags)
+    areas = np.linalg.norm(surface_quadrature(mesh, cell, face)[1], axis=2).sum(axis=1)
+    radii = 3 * np.bincount(bodies, volumes) / np.bincount(bodies[cell], areas)
+    squared_edges = 8 / 3 * mesh.nodes[mesh.cells[:, :4]].var(axis=1).sum(axis=1)
+    return float(np.sqrt(np.average(squared_edges / radii[bodies] ** 2, weights=volumes)))
+
 
 @dataclass(frozen=True, eq=False)
 class Subdivision:
@@ -63,11 +78,8 @@ class Subdivision:
 def subdivide(solid: Solid, parts: int) -> Subdivision:
     """Cut each edge into ``parts``, and so each cell into ``parts``³."""
     mesh, vertices = solid.mesh, solid.mesh.cells[:, :4]
-    # The octahedra between the parts are cut along their shortest diagonal.
-    diagonals = np.array([1, -1, 1, -1]) @ mesh.nodes[vertices[:, _ORDERS]]
-    best = np.argmin(np.round(np.sum(diagonals**2, axis=2), 9), axis=1)
-    children, whole = _children(parts), 12 * parts
-    lattice = np.rint(12 * NODES @ children).astype(np.int32).reshape(len(_ORDERS), -1, 4)[best]
+    best, patterns, whole = best_orders(mesh), children(parts), 12 * parts
+    lattice = np.rint(12 * NODES @ patterns).astype(np.int32).reshape(len(_ORDERS), -1, 4)[best]
     names = (vertices[:, None].astype(np.int64) * (whole + 1) + lattice) * (lattice > 0)
     numbers, uses = number_rows(np.sort(names, axis=2).reshape(-1, 4))
     numbers, count = numbers.reshape(len(vertices), -1), len(uses)
@@ -75,7 +87,7 @@ def subdivide(solid: Solid, parts: int) -> Subdivision:
     points, traits = np.empty((count, 3)), np.column_stack([best, solid.in_fluid[vertices] >= 0])
     kinds, group = np.unique(traits, axis=0, return_inverse=True)
     for k, kind in enumerate(kinds):
-        places = (NODES @ _graded(children[kind[0]] / parts, kind[1:] > 0)).reshape(-1, 4)
+        places = (NODES @ _graded(patterns[kind[0]] / parts, kind[1:] > 0)).reshape(-1, 4)
         shapes = shape_element(mesh.degree).tabulate(0, places[:, 1:].copy())
         nodes = mesh.nodes[mesh.cells[group == k]]
         points[numbers[group == k]] = np.asarray(shapes)[0, :, :, 0] @ nodes
@@ -92,7 +104,13 @@ def subdivide(solid: Solid, parts: int) -> Subdivision:
     return Subdivision(points, cells, corners, in_fluid, bodies, is_wet, from_corners)
 
 
-def _children(parts: int) -> Integers:
+def best_orders(mesh: Mesh) -> Integers:
+    """For each cell, which ``children`` cut its octahedra along their shortest diagonal."""
+    diagonals = np.array([1, -1, 1, -1]) @ mesh.nodes[mesh.cells[:, :4][:, _ORDERS]]
+    return np.argmin(np.round(np.sum(diagonals**2, axis=2), 9), axis=1)
+
+
+def children(parts: int) -> Integers:
     """Freudenthal's cells for each order, by their vertices' barycentric places times ``parts``."""
     starts = np.array(list(itertools.product(range(parts), repeat=3)))
     steps = np.eye(3, dtype=int)[list(itertools.permutations(range(3)))]

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from packsorb.base import Floats, Integers
 from packsorb.geometry.meshes.mesh import FACE_VERTICES, Boundary, Mesh, number_rows
+from packsorb.geometry.packings.column import Column
 from packsorb.geometry.packings.packing import Packing
 
 _OVERHANG, _FIRST_RING = 3.0, 0.6  # in mean radii
@@ -63,20 +64,27 @@ def combine(surfaces: list[Surface]) -> Surface:
 
 def clear_of_grains(column: Surface, packing: Packing) -> Surface:
     """Gmsh can step over a contact, and a chord of the wall then cuts the grain. Split those."""
-    points, triangles, tags = column.points, column.triangles, column.tags
     for _ in range(_SPLITS if packing.column.shape == "cylinder" else 0):
-        wall = triangles[tags == Boundary.WALL]
-        sides = wall[_cutting(points[wall], packing)][:, _SIDES]
-        if len(sides) == 0:
+        wall = np.flatnonzero(column.tags == Boundary.WALL)
+        if len(cutting := _cutting(column.points[column.triangles[wall]], packing)) == 0:
             break
-        longest = np.argmax(_length(points[sides[..., 0]] - points[sides[..., 1]])[..., 0], axis=1)
-        for a, b in np.unique(np.sort(sides[np.arange(len(sides)), longest], axis=1), axis=0):
-            pair = np.flatnonzero(np.isin(triangles, (a, b)).sum(axis=1) == 2)
-            old = triangles[pair]
-            first, second = (np.where(old == end, len(points), old) for end in (a, b))
-            triangles, tags = np.vstack([triangles, second]), np.append(tags, tags[pair])
-            triangles[pair], middle = first, (points[a] + points[b]) / 2
-            points = np.vstack([points, *project(packing, middle[None, None], tags[pair[:1]])])
+        column = split_longest(column, wall[cutting], packing.column)
+    return column
+
+
+def split_longest(surface: Surface, chosen: Integers, column: Column) -> Surface:
+    """The column's ``surface`` with the longest side of each ``chosen`` triangle halved."""
+    points, triangles, tags = surface.points, surface.triangles, surface.tags
+    sides = triangles[chosen][:, _SIDES]
+    longest = np.argmax(_length(points[sides[..., 0]] - points[sides[..., 1]])[..., 0], axis=1)
+    for a, b in np.unique(np.sort(sides[np.arange(len(sides)), longest], axis=1), axis=0):
+        pair = np.flatnonzero(np.isin(triangles, (a, b)).sum(axis=1) == 2)
+        old = triangles[pair]
+        first, second = (np.where(old == end, len(points), old) for end in (a, b))
+        triangles, tags = np.vstack([triangles, second]), np.append(tags, tags[pair])
+        triangles[pair], middle = first, (points[a] + points[b]) / 2
+        on = tags[pair].max(keepdims=True)  # the rim of an end belongs to the wall
+        points = np.vstack([points, *onto_wall(column, middle[None, None], on)])
     return Surface(points, triangles, tags)
 
 
@@ -142,15 +150,21 @@ def _dome(points: Floats, rim: Integers, way: float) -> Surface:
 
 def project(packing: Packing, points: Floats, tags: Integers) -> Floats:
     """The nearest points on the true surfaces, for points (n, k, 3) on n tagged faces."""
-    points = points.copy()
+    points = onto_wall(packing.column, points, tags)
     on_grain = tags >= Boundary.GRAIN
     grain = tags[on_grain] - Boundary.GRAIN
     centres, radii = packing.centres[grain, None], packing.radii[grain, None, None]
     outward = points[on_grain] - centres
     points[on_grain] = centres + radii * outward / _length(outward)
-    if packing.column.shape == "cylinder":
+    return points
+
+
+def onto_wall(column: Column, points: Floats, tags: Integers) -> Floats:
+    """A copy of the points, in which those on the wall's faces lie on the true wall."""
+    points = points.copy()
+    if column.shape == "cylinder":
         across = points[tags == Boundary.WALL, :, 1:]
-        across *= packing.column.half_width / _length(across)
+        across *= column.half_width / _length(across)
         points[tags == Boundary.WALL, :, 1:] = across
     return points
 

@@ -14,6 +14,7 @@ from packsorb.geometry.meshes.mesh import FACE_VERTICES, Boundary, Mesh, number_
 from packsorb.geometry.meshes.surfaces import Surface, merge_points
 from packsorb.geometry.packings.column import Column
 from packsorb.geometry.packings.packing import Packing
+from packsorb.kernels.remeshing import ShapeLaw
 from packsorb.kernels.spheres import Constants, SizeLaw
 
 # Points that lie exactly on one sphere take Gmsh's exact arithmetic, which is ten times as slow.
@@ -83,10 +84,10 @@ def mesh_sector(packing: Packing, sizes: Sizes, cuts: Sequence[float], mirrors: 
     return Mesh(nodes, cells, tags, mirrors=mirrors)
 
 
-def mesh_wall(column: Column, law: SizeLaw, low: float, high: float) -> Surface:
+def mesh_wall(column: Column, law: SizeLaw | ShapeLaw, low: float, high: float) -> Surface:
     """The wall from x = ``low`` to ``high``, with the ends of the column that it reaches."""
     with gmsh_model():
-        occ, wide = gmsh.model.occ, 2 * column.half_width
+        occ, wide = gmsh.model.occ, 2 * max(column.halves)
         occ.remove(_add_column(column, [low, high], mirrors=0))
         for x in {low, high} - {0, column.length}:
             box = x - 1e-3, -wide, -wide, x + 1e-3, wide, wide
@@ -99,7 +100,7 @@ def mesh_wall(column: Column, law: SizeLaw, low: float, high: float) -> Surface:
 
 
 def fill(surface: Surface) -> Mesh:
-    """The fluid within a closed ``surface``, whose triangles become its tagged faces.
+    """The space within a closed ``surface``, whose triangles become its tagged faces.
 
     The nodes are sorted as by ``merge_points``, and each cell lists them in ascending order.
     """
@@ -125,7 +126,7 @@ def fill(surface: Surface) -> Mesh:
     return Mesh(nodes, cells, tags[numbers[len(given) :]].reshape(-1, 4))
 
 
-def _mesh_surfaces(law: SizeLaw) -> None:
+def _mesh_surfaces(law: SizeLaw | ShapeLaw) -> None:
     gmsh.model.occ.synchronize()
     # Gmsh's Python interface would take only a callback in Python.
     addresses = map(ctypes.c_void_p, law.callback())
@@ -171,7 +172,7 @@ def _add_column(column: Column, cuts: Sequence[float], mirrors: int) -> list[tup
             corners = [(0, 0), (1, 0), (math.cos(angle), math.sin(angle))]
         else:
             corners = [(0, 0), (1, 0), (1, 1)] if mirrors else [(-1, -1), (1, -1), (1, 1), (-1, 1)]
-        points = [occ.addPoint(cuts[0], half * y, half * z) for y, z in corners]
+        points = [occ.addPoint(cuts[0], *np.multiply(column.halves, corner)) for corner in corners]
         outline = [
             occ.addCircleArc(points[1], points[0], points[2])
             if column.shape == "cylinder" and i == 2

@@ -26,6 +26,11 @@ class Column:
     def volume(self) -> float:
         return self.area * self.length
 
+    @property
+    def halves(self) -> tuple[float, float]:
+        """How far the wall lies from the axis, along y and z."""
+        return self.half_width, self.half_width
+
     def wall_distance(self, points: Floats) -> Floats:
         """The distance from points (..., 3) to the wall, negative outside."""
         order = 2 if self.shape == "cylinder" else np.inf

@@ -9,7 +9,7 @@ from packsorb.geometry.packings.column import Column
 from packsorb.geometry.packings.packing import Packing
 from packsorb.geometry.packings.random_beds import poured
 
-_CLEAR_SPACE = 0.3  # at each end, in mean radii
+CLEAR_SPACE = 0.3  # at each end, in mean radii
 
 
 def cut_piece(packing: Packing, count: int, place: float) -> Packing:
@@ -47,6 +47,6 @@ def narrower_array(packing: Packing, across: int) -> Packing:
 
 
 def _enclosed(column: Column, centres: Floats, radii: Floats) -> Packing:
-    clear = _CLEAR_SPACE * radii.mean()
+    clear = CLEAR_SPACE * radii.mean()
     low, high = np.min(centres[:, 0] - radii) - clear, np.max(centres[:, 0] + radii) + clear
     return Packing(replace(column, length=float(high - low)), centres - [low, 0, 0], radii, radii)

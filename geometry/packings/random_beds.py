@@ -45,7 +45,7 @@ def usual_porosity(column: Column, diameter: float) -> float:
 
 def sample_radii(spread: float) -> Floats:
     """Those of a large bed, over their mean."""
-    return _radii(1000 if spread else 1, spread)
+    return size_sample(1000 if spread else 1, spread)
 
 
 def random_packing(
@@ -90,7 +90,7 @@ def _filling_count(settle: Callable[[int], Settled], count: int, room: float) ->
 
 @lru_cache(maxsize=8)
 def _settled(column: Column, spread: float, seed: int, count: int) -> Settled:
-    return poured(column, _radii(count, spread), seed)
+    return poured(column, size_sample(count, spread), seed)
 
 
 def poured(column: Column, radii: Floats, seed: int) -> Settled:
@@ -120,7 +120,7 @@ def poured(column: Column, radii: Floats, seed: int) -> Settled:
     return centres - [low, 0, 0], radii, float(high - low)
 
 
-def _radii(count: int, spread: float) -> Floats:
+def size_sample(count: int, spread: float) -> Floats:
     """Evenly spaced quantiles of a log-normal law without its outer 1% at each end."""
     if count == 1 or spread < 1e-6:
         return np.ones(count)

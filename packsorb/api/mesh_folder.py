@@ -19,6 +19,7 @@ from packsorb.cases.runs.description import bed_summary, plain_values, run_warni
 from packsorb.cases.setup.describe_bed import describe_bed
 from packsorb.cases.setup.meshing import check_memory, mesh_options, mesh_pores
 from packsorb.cases.transient.fields import surface_grid, volume_grid
+from packsorb.figures.scan_figure import draw_scan
 from packsorb.geometry.beds.bed import Bed
 from packsorb.geometry.formats.msh_writing import write_msh
 from packsorb.geometry.meshes.mesh import Mesh
@@ -32,7 +33,7 @@ from packsorb.report.scenes import Spheres, Surface
 FORMAT_VERSION = 1
 
 _MESH = ("mesh.json", "mesh.msh", "mesh", "mesh.png")
-_PACKING = ("packing.toml", "packing.csv", "packing.png")
+_PACKING = ("packing.toml", "packing.csv", "packing.png", "scan.png")
 _MEMORY_A_CELL, _DISK_A_CELL = 2000, 400  # bytes
 
 
@@ -58,6 +59,8 @@ def _mesh(case: Case, folder: Path, overwrite: bool) -> dict[str, Any]:
         with staged_output(folder, _MESH + _PACKING, overwrite, alone) as stage:
             bed = describe_bed(case, alone)
             write_text(stage / "packing.toml", case_to_toml(case))
+            if bed.scan:
+                draw_scan(stage / "scan.png", bed.scan)
             if spheres := bed.spheres():
                 write_table(stage / "packing.csv", spheres)
                 draw_packing(stage / "packing.png", Spheres.from_table(spheres), bed.column)
@@ -112,7 +115,9 @@ def _save_mesh(case: Case, bed: Bed, whole: Mesh, folder: Path) -> dict[str, Any
         "porosity": bed.porosity,
         "bed": bed_summary(case, bed),
         "mesh_porosity": porosity,
-        "solid_volume_error": solid_error if bed.is_refinable else None,
+        "solid_volume_error": solid_error if bed.has_own_mesh else None,
+        "grain_area": 6 * (1 - bed.porosity) * bed.column.volume / bed.particle_diameter,
+        "scan": bed.scan and bed.scan.entries(),
         "cells": len(whole.cells),
         "nodes": len(whole.nodes),
         "geometry_order": whole.degree,

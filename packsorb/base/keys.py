@@ -142,6 +142,23 @@ class File(Rule):
         return "a path in quotes; with backslashes, use single quotes"
 
 
+class NumberType(Rule):
+    """How a raw file stores a number, in NumPy's words."""
+
+    def read(self, value: object, context: Context) -> str:
+        name = str(value).strip().lower()
+        if not re.fullmatch(
+            r"u?int(8|16|32|64)|float(16|32|64)|bool|[<>|]?([iu][1248]|f[248])", name
+        ):
+            raise InputError("it is not a type of number")
+        return name
+
+    def expects(self, context: Context) -> str:
+        return (
+            '"uint8", "uint16", "int16", "float32" or the like; or ">u2" and the like if big-endian'
+        )
+
+
 @dataclass(frozen=True)
 class Row(Rule):
     """A list with a fixed number of items."""

@@ -5,6 +5,7 @@ for ParaView, and the mesh's quality.
 """
 
 from argparse import ArgumentParser, Namespace
+from typing import Any
 
 from packsorb.commands import add_case_arguments, add_output_arguments
 
@@ -28,5 +29,17 @@ def run(args: Namespace) -> None:
         "Shape quality": f"at least {shape['min']:.2g}, median {shape['median']:.2g}",
         "Files": str(args.out),
     }
+    if scan := found["scan"]:
+        _print_scan(scan)
     for label, text in lines.items():
         print(f"{label:<15}{text}")
+
+
+def _print_scan(scan: dict[str, Any]) -> None:
+    tilt = f", tilted by {scan['tilt_degrees']:.2f}°" * (scan["tilt_degrees"] > 0.02)
+    print(f"{'Scan':<15}along {scan['axis']}, with a threshold of {scan['threshold']:.5g}")
+    print(f"{'':<15}grains of {scan['grain_width']:.3g} voxels, and a blur of {scan['blur']:.2g}")
+    print(f"{'Wall':<15}{scan['wall']}{tilt}")
+    print(f"{'Steps':<15}{'':<32}porosity   area (mm²)")
+    for step in scan["steps"]:
+        print(f"{'':<15}{step['name']:<32}{step['porosity']:8.4f}{1e6 * step['area']:13.5g}")

@@ -3,6 +3,7 @@
 import ctypes
 import os
 import platform
+import re
 import shlex
 import subprocess
 import sysconfig
@@ -61,7 +62,9 @@ def _source(file: str) -> Path:
 def _library(file: str) -> ctypes.CDLL:
     """Any number of processes may do this at once, as the kept file appears whole."""
     flags = *_FLAGS, *vector_flags()
-    key = digest(_source(file).read_bytes(), flags, platform.system(), platform.machine())
+    files = file, *re.findall(r'#include "(\w+)\.c"', _source(file).read_text())
+    sources = (_source(name).read_bytes() for name in files)
+    key = digest(*sources, flags, platform.system(), platform.machine())
     kept = compiled_code() / f"kernels-{file}-{key}.so"
     with suppress(OSError):
         return ctypes.CDLL(str(kept))

@@ -59,6 +59,10 @@ class PorousGrains(Uptake):
     def refined(self, factor: float) -> Self:
         return replace(self, elements=math.ceil(self.elements * factor))
 
+    def slowed(self, factor: float) -> Self:
+        in_pores, on_surface = map(tuple, (np.array(self.diffusivities).T / factor).tolist())
+        return replace(self, pore_diffusivity=in_pores, surface_diffusivity=on_surface)
+
     def start(self, c: Floats, q: Floats) -> Floats:
         return np.repeat(np.column_stack([c, q]), self.rows // 2, axis=1)[..., None]
 

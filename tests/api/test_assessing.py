@@ -161,7 +161,7 @@ from packsorb.cases.assessment import measuring as m
 from packsorb.geometry.packings import column, pieces
 comm = MPI.COMM_WORLD
 packing = pieces.pour_piece(column.Column("square", 0, 1.2), np.full(20, 0.5), 0)
-piece = m.Piece(m.open_contacts(packing), m.MeshOptions(0.7, 3, False), "", m.Store(comm), comm)
+piece = m.Piece(m.opened(packing, None), m.MeshOptions(0.7, 3, False), "", m.Store(comm), comm)
 (found,) = piece.measure([m.Solute({5e-7 / diffusivity}, 10.0)]).closures
 if comm.rank == 0:
     print(found.permeability, found.transport.film, *found.velocity)

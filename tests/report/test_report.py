@@ -19,7 +19,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import packsorb
-from packsorb.cases.definition.schema import MeshPacking
+from packsorb.cases.definition.packings import MeshPacking
 from packsorb.commands import report as command
 from packsorb.geometry.packings.column import Column
 from packsorb.report import document

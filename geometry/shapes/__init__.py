@@ -1,0 +1,1 @@
+"""Grains of any shape, as closed surfaces of triangles."""

@@ -63,7 +63,7 @@ COLUMNS = {
         },
     ),
 }
-SPANS = {"wide": ((0, 3200), (0, 2600)), "narrow": ((1100, 1500), (0, 1200))}
+SPANS = {"wide": ((0, 3200), (0, 2600)), "narrow": ((1150, 1650), (0, 1200))}
 
 
 def probe(table, place, radius):
@@ -86,18 +86,23 @@ def compare():
         summary = json.loads((folder / "assessment.json").read_text())
         curves, table = (read_table(folder / f"{t}.csv") for t in ("breakthrough", "temperatures"))
         time, outlet, bar = (curves[key] for key in ("time_s", "outlet_flux_mean", "outlet_error"))
-        left.fill_between(time, outlet - bar, outlet + bar, color=BLUE, alpha=0.25, lw=0)
+        left.fill_between(
+            time, *np.clip([outlet - bar, outlet + bar], 0, 1), color=BLUE, alpha=0.25, lw=0
+        )
         left.plot(time, outlet, color=BLUE, label="assess, with its error bar")
         left.plot(time, curves["outlet_1d"], "--", color=VERMILION, label="the case's 1D model")
         left.plot(*zip(*measured.outlet.items(), strict=True), "o", c=BLACK, label="measured")
         left.set(title=f"the {name} column", xlabel="time (s)", xlim=SPANS[name][0])
-        left.set(ylabel="outlet's mole fraction, over the feed's", ylim=(-0.03, 1.05))
-        left.legend(loc="lower right" if name == "wide" else "upper left")
+        left.set(ylabel="outlet, over the feed", ylim=(-0.03, 1.05))
+        left.legend(loc="lower right")
         for (radius, points), colour in zip(measured.probes.items(), (BLUE, GREEN), strict=False):
             label = f"{1e3 * radius:g} mm from the axis" if radius else "on the axis"
             right.plot(*probe(table, measured.place, radius), color=colour, label=label)
             right.plot(*zip(*points.items(), strict=True), "o", color=colour, mec=BLACK, mew=0.5)
-        right.set(title=f"{1e3 * measured.place:g} mm from the inlet", xlim=SPANS[name][1])
+        right.set(
+            title=f"{1e3 * measured.place:g} mm from the inlet; dots are measured",
+            xlim=SPANS[name][1],
+        )
         right.set(xlabel="time (s)", ylabel="temperature (K)")
         right.legend()
         halves = (summary[key]["50%"] for key in ("breakthrough_times", "breakthrough_times_1d"))

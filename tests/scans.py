@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import ConvexHull
 
 from packsorb.geometry.packings.column import Column
 from packsorb.geometry.packings.random_beds import random_packing
@@ -33,13 +34,29 @@ def solid_shares(column, centres, radii, voxel, margin=0, tilt=0.0):
     return shares, np.broadcast_to(column.half_width / voxel - across, shape)
 
 
-def tomogram(column, centres, radii, voxel, *, blur=1.0, noise=0.1, tube=0.0, seed=0, **frame):
+def tomogram(column, centres, radii, voxel, *, margin=0, tilt=0.0, **look):
+    return imaged(*solid_shares(column, centres, radii, voxel, margin, tilt), **look)
+
+
+def tomogram_of_grains(grains, voxel, *, margin=0, **look):
+    """They must be convex."""
+    shares, depths = solid_shares(grains.column, np.empty((0, 3)), np.empty(0), voxel, margin)
+    for grain in range(grains.particles):
+        points = grains.skin(grain)[0] / voxel + [0, shares.shape[1] / 2, shares.shape[2] / 2]
+        low = np.maximum(points.min(axis=0) - 1, 0).astype(int)
+        box = tuple(map(slice, low, np.minimum(points.max(axis=0) + 2, shares.shape).astype(int)))
+        planes = np.unique(ConvexHull(points).equations.round(6), axis=0).astype("f4")
+        outside = (np.moveaxis(np.mgrid[box], 0, -1) + 0.5).astype("f4") @ planes[:, :3].T
+        shares[box] += np.clip(0.5 - np.max(outside + planes[:, 3], axis=-1), 0, 1)
+    return imaged(shares, depths, **look)
+
+
+def imaged(shares, depths, blur=1.0, noise=0.1, tube=0.0, seed=0):
     """As (z, y, x), with the flow along z. The pores are 60, and the grains 160.
 
     ``noise`` and the grey of the ``tube``, which is five voxels thick, are over that contrast.
     """
-    shares, depths = solid_shares(column, centres, radii, voxel, **frame)
-    shares += tube * np.clip(np.minimum(0.5 - depths, 5.5 + depths), 0, 1)
+    shares = shares + tube * np.clip(np.minimum(0.5 - depths, 5.5 + depths), 0, 1)
     greys = ndimage.gaussian_filter(shares, blur, mode="nearest")
     greys += noise * np.random.default_rng(seed).standard_normal(greys.shape, np.float32)
-    return (60 + 100 * greys).transpose(0, 2, 1)
+    return (60 + 100 * greys).transpose(0, 2, 1).astype("f4")

@@ -10,6 +10,7 @@ from packsorb.base import Floats
 # What the averaging itself leaves, as docs/assessment.md measures it against resolved beds.
 _AVERAGING = 0.004  # of the curve's range
 _OF_THE_WALL, _OF_THE_FILM, _OF_THE_ROUGHNESS = 0.05, 0.03, 0.5  # of what each does to the curve
+_OF_THE_CONDUCTION = 0.25
 #: Student's t for three pieces at 88%, over √3.
 _SCATTER = 1.5
 _INTERIOR = 0.68  # the share of a piece on which its closures are measured
@@ -41,11 +42,12 @@ def scatter(curves: list[Floats], share: float) -> Floats:
     return _SCATTER * np.std(curves, axis=0, ddof=1) * np.sqrt(1 - _INTERIOR * min(share, 1))
 
 
-def averaging(prediction: Floats, wall: Floats, film: Floats, roughness: Floats) -> Floats:
-    """From the changes that the rings, the film and the front's roughness make in the curve."""
-    shares = (
-        _OF_THE_WALL * abs(wall) + _OF_THE_FILM * abs(film) + _OF_THE_ROUGHNESS * abs(roughness)
-    )
+def averaging(
+    prediction: Floats, wall: Floats, film: Floats, roughness: Floats, conduction: Floats
+) -> Floats:
+    """From what the rings, the film, the front's roughness and the heat's closures do to it."""
+    shares = _OF_THE_WALL * abs(wall) + _OF_THE_FILM * abs(film)
+    shares += _OF_THE_ROUGHNESS * abs(roughness) + _OF_THE_CONDUCTION * abs(conduction)
     return _AVERAGING * np.ptp(prediction, axis=1, keepdims=True) + shares
 
 

@@ -129,9 +129,11 @@ def compare(
         figures = [column_figures(each, plan.bed) for each in final.curves]
         changes["mesh"] = curves["first"] - curves["coarse"]
         wall, rough = steps["wall"] - steps[last], prediction - steps["wall"]
-        changes["averaging"] = budget.averaging(
-            prediction, wall, steps["film"] - curves.get("porosity", curves["1d"]), rough
+        film, heat = (
+            steps["film"] - curves.get("porosity", curves["1d"]),
+            steps[last] - steps["dispersion"],
         )
+        changes["averaging"] = budget.averaging(prediction, wall, film, rough, heat)
         changes["averaging"] *= budget.ARRAY_SAFETY if plan.is_array else 1
         changes["solver"] = np.full_like(prediction, base.error)
     changes["mesh"] *= budget.MESH_SAFETY

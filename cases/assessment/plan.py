@@ -11,6 +11,7 @@ from packsorb.base import InputError, on_root
 from packsorb.base.memory import BYTES_A_RANK, available_memory, more_memory
 from packsorb.cases.definition import Case, with_values
 from packsorb.cases.definition.heat_checks import has_heat, is_ideal_gas
+from packsorb.cases.definition.packings import has_shaped_grains
 from packsorb.cases.setup import check_limits
 from packsorb.cases.setup.bed import column_of
 from packsorb.cases.setup.describe_bed import describe_bed, expected_grains
@@ -100,10 +101,7 @@ def plan_assessment(case: Case, max_grains: int | None, comm: MPI.Intracomm) -> 
             "assess measures its mesh's error against a coarser mesh, and this one is as coarse "
             "as they come. Raise run.refinement, or leave it out."
         )
-    pellet, pours = pellet_of(packing), False
-    is_shaped = (
-        bool(pellet) or packing.kind == "surface" or getattr(packing, "grains", "") == "as-scanned"
-    )
+    pellet, is_shaped, pours = pellet_of(packing), has_shaped_grains(packing), False
     most = _most_grains(max_grains, comm, _DEARER_SHAPE if is_shaped else 1)
     if packing.kind == "random":
         few = 1.1 * most if case.averaged.porosity or pellet else max(_MOST_POURED, most)

@@ -120,6 +120,13 @@ def is_from_a_file(packing: AnyPacking) -> bool:
     return hasattr(packing, "path")
 
 
+def has_shaped_grains(packing: AnyPacking) -> bool:
+    """Does packsorb mesh grains that are not spheres?"""
+    if packing.kind == "image":
+        return packing.grains != "spheres"
+    return packing.kind == "surface" or getattr(packing, "particle_shape", None) == "cylinder"
+
+
 def check_packing(packing: AnyPacking) -> None:
     """What ties one of its keys to another."""
     if packing.kind == "file" and (crop := packing.crop) and crop[0] >= crop[1]:

@@ -33,8 +33,8 @@ from packsorb.cases.transient.breakthrough import output_times
 from packsorb.figures.plotting import save_figure
 from packsorb.figures.validity_figure import draw_wide_map
 from packsorb.geometry.beds.bed import MeshOptions
+from packsorb.geometry.beds.resolved import opened
 from packsorb.geometry.packings.column import Column
-from packsorb.geometry.packings.gaps import open_contacts
 from packsorb.geometry.packings.pieces import pour_piece
 
 PECLET = (1.0, 6.0, 40.0, 300.0, 3000.0)
@@ -73,7 +73,7 @@ def gaps_of(case: Case, plan: Plan, store: Store) -> dict[str, float]:
     plain = averaged_model(case, bed, comm)
     solutes = [s._replace(retention=80.0) for s in measuring.solutes_of(case, plan, plain)]
     options = MeshOptions(1.0, 3, False)
-    piece = measuring.Piece(open_contacts(plan.pieces[0]), options, "a piece", store, comm)
+    piece = measuring.Piece(opened(plan.pieces[0], None), options, "a piece", store, comm)
     found = piece.measure(solutes)
     model = upscaling.axisymmetric(upscaling.for_column(found, plan), plan, plain)
     solver = Solver(case, operation_of(case, plain.column.inventory, plain.uptake), comm)

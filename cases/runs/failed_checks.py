@@ -17,9 +17,7 @@ def warn_of_failed_checks(
 ) -> None:
     """``checks`` are those of each solute."""
     is_users = model.resolves_grains and not bed.has_own_mesh
-    remedy = (
-        "Raise run.refinement" + " to a whole number, or give packing.path a finer mesh" * is_users
-    )
+    remedy = "Raise run.refinement" + ", or give packing.path a finer mesh" * is_users
     if case.run.end_time is None and not checks[0]["saturated"]:
         end = solution.curves[0].history.times[-1]
         log.warning(

@@ -42,7 +42,8 @@ def highest_peclet(case: Case, bed: Bed) -> float:
 def mesh_options(case: Case, bed: Bed) -> MeshOptions:
     run, is_fast = case.run, highest_peclet(case, bed) > _LAYER_PECLET
     layer = bed.has_own_mesh and {"auto": is_fast, "always": True}.get(run.boundary_layers, False)
-    return MeshOptions(refinement_of(case), run.geometry_order, run.symmetry == "auto", layer)
+    refinement = refinement_of(case) if bed.has_own_mesh else run.refinement
+    return MeshOptions(refinement, run.geometry_order, run.symmetry == "auto", layer)
 
 
 def check_before_pouring(case: Case, comm: MPI.Intracomm) -> None:

@@ -13,6 +13,7 @@ from packsorb.base import ComputationError, InputError
 from packsorb.base.memory import BYTES_A_RANK, available_memory, more_memory
 from packsorb.cases.definition import Case
 from packsorb.cases.definition.heat_checks import has_heat, is_ideal_gas
+from packsorb.cases.definition.packings import has_shaped_grains
 from packsorb.geometry.packings.column import Column
 from packsorb.solvers.algebra.linear import FactorisationError
 
@@ -23,6 +24,7 @@ _FLOW_BYTES, _FLOW_FILL_BYTES = 27e3, 3.0e3  # with factorisations
 _TRANSPORT_BYTES, _TRANSPORT_FILL_BYTES = 16e3, 1.0e3
 # On the transport's memory, by whether it is factorised, as in a random bed of 129 spheres.
 _POROUS_FACTORS = {True: 2.0, False: 5.5}
+_MESHED_INSIDE = 3.0  # over that, where the grains are not spheres
 # The heat counts as so many solutes, by whether it has the same nodes as they have.
 _HEAT_FACTORS = {True: 1.5, False: 3.0}
 # Factorising is as fast up to this many cells in the pores, or in the column's cross-section.
@@ -64,6 +66,9 @@ def plan_run(
         transport = transport if direct_transport else least
         if is_porous:
             transport *= _POROUS_FACTORS[direct_transport or cells_of == "column"]
+            transport *= (
+                _MESHED_INSIDE if has_shaped_grains(case.packing) and cells_of == "pores" else 1
+            )
         transport *= (
             len(case.by_solute)
             + is_ideal_gas(case) * (cells_of == "column")

@@ -163,7 +163,7 @@ def planned_cases(
     if time_tolerance(case) < 1e-9:
         raise InputError("run.time_tolerance must be at least 1e-9, to leave room to tighten it.")
     if refinements is None and case.packing.kind == "mesh":  # its edges are cut into whole parts
-        first = max(round(case.run.refinement), 1)
+        first = math.ceil(case.run.refinement)
         refinements = range(first, first + _FEWEST_LEVELS)
     if refinements is None:
         refinements = [case.run.refinement * _step(layer) ** k for k in range(_FEWEST_LEVELS)]

@@ -74,5 +74,5 @@ class MeshBed(Bed):
 
 
 def _parts(options: MeshOptions) -> int:
-    """Into how many each edge is cut: the nearest whole number."""
-    return max(math.floor(options.refinement + 0.5 + 1e-9), 1)
+    """Into how many each edge is cut. A refinement that is nearly whole is not rounded up."""
+    return max(math.ceil(options.refinement - 0.21), 1)

@@ -95,7 +95,8 @@ def read_mesh(path: Path, unit: float = 1.0, groups: Groups = (), solid: bool = 
         return replace(
             bed,
             solid=f'uptake = "porous" in the pore-scale model needs the inside of the grains, as '
-            f"heat does, but in {path} {cause}. --model 1d and --model homogenized need no mesh of the solid.",
+            f"heat does, but in {path} {cause}. --model 1d and --model homogenized need "
+            "no mesh of the solid.",
         )
 
 

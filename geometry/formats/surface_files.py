@@ -156,14 +156,14 @@ def _hosts(skins: list[Skin], volumes: Floats) -> Integers:
         around = np.flatnonzero(np.all((lows < lows[k]) & (highs > highs[k]), axis=1))
         for other in around[np.argsort(-abs(volumes[around]))].tolist():
             some = points[:: 1 + len(points) // 4]
-            if all(_encloses(*skins[other], point) for point in some):
+            if all(_encloses(skins[other], point) for point in some):
                 hosts[k] = other
     return hosts
 
 
-def _encloses(points: Floats, triangles: Integers, point: Floats) -> bool:
+def _encloses(skin: Skin, point: Floats) -> bool:
     """By the solid angle of the surface, as seen from the point."""
-    spokes = points[triangles] - point
+    spokes = skin[0][skin[1]] - point
     a, b, c = np.moveaxis(spokes / (np.linalg.norm(spokes, axis=2, keepdims=True) + 1e-300), 1, 0)
     halves = np.arctan2(
         np.sum(a * np.cross(b, c), axis=1), 1 + np.sum(a * b + b * c + c * a, axis=1)

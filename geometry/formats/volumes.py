@@ -72,11 +72,11 @@ def read_volume(
         stack = _open(path, files, shape, dtype, closing)
         if len(stack.shape) != 3 or min(stack.shape) < _FEWEST:
             raise InputError(
-                f"it has the shape {' × '.join(map(str, stack.shape))}, and a scan needs three axes "
-                f"of {_FEWEST} voxels or more. For single slices, give their folder"
+                f"it has the shape {' × '.join(map(str, stack.shape))}, and a scan needs three "
+                f"axes of {_FEWEST} voxels or more. For single slices, give their folder"
             )
         z, y, x = _ranges(stack.shape, region, binning, most)
-        volume = np.zeros([len(own) // binning for own in (z, y, x)], np.float32)
+        volume: np.ndarray = np.zeros([len(own) // binning for own in (z, y, x)], np.float32)
         for k, index in enumerate(z):
             if (plane := _grey(stack.read(index))).shape != stack.shape[1:]:
                 raise InputError(f"slice {index} has {plane.shape} voxels, unlike the first")
@@ -213,7 +213,7 @@ def _ranges(shape: tuple[int, ...], region: Region | None, binning: int, most: i
         raise InputError(
             f"it has {voxels:,} voxels, and the limit {'in this memory ' * (most < MOST_VOXELS)}is "
             f"{most:,}. Crop it, as by packing.region = "
-            f"{np.column_stack([lows, lows + kept]).ravel().tolist()} (z from, z to, y from, …), or "
-            f"set packing.binning = {math.ceil(binning * (voxels / most) ** (1 / 3))}"
+            f"{np.column_stack([lows, lows + kept]).ravel().tolist()} (z from, z to, y from, …), "
+            f"or set packing.binning = {math.ceil(binning * (voxels / most) ** (1 / 3))}"
         )
     return [range(low, low + n * binning) for (low, _), n in zip(ends, counts, strict=True)]

@@ -13,7 +13,7 @@ from packsorb.geometry.meshes.solid import Solid, best_orders, children
 
 
 def refined(mesh: Mesh, parts: int) -> Mesh:
-    """With each edge in ``parts``. The children of cell k follow each other from k ``parts``³ on."""
+    """With each edge in ``parts``. The children of each cell follow each other."""
     if parts == 1 or len(mesh.cells) == 0:
         return mesh
     patterns, best = children(parts), best_orders(mesh)

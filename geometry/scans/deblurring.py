@@ -83,7 +83,7 @@ def deblur(
     return bodies, blur
 
 
-def _blur_of(image: Floats, is_seen: np.ndarray, solid: Floats) -> float:
+def _blur_of(image: Floats, is_seen: np.ndarray, solid: np.ndarray) -> float:
     middle = [int(4 * k) for k in ndimage.center_of_mass(solid[::4, ::4, ::4] + 1e-9)]
     window = tuple(slice(max(k - _WINDOW // 2, 0), k + _WINDOW // 2) for k in middle)
 

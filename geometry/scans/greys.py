@@ -5,7 +5,8 @@ from scipy import ndimage
 
 from packsorb.base import Floats, InputError
 
-_BLOCK = 8  # voxels, over which slow drifts in grey are averaged
+_STEADYING = 1e-3  # holds at zero the terms of a drift that the image does not show
+_BLOCK = 4  # voxels, over which slow drifts in grey are averaged
 _CORE = 0.2  # the share of a phase that lies deepest in it, and shows its own grey
 _FAINTEST = 4.5  # contrast between the phases, over their scatter after smoothing
 
@@ -66,17 +67,21 @@ def check_contrast(smooth: Floats, deep: list[np.ndarray]) -> None:
         )
 
 
-def local_grey(volume: Floats, core: np.ndarray, reach: float) -> Floats:
-    """A phase's grey everywhere, averaged over ``reach`` voxels. Beam hardening makes it drift."""
-    mean = volume[core].mean(dtype=float)
-    excess, counts = (
-        ndimage.gaussian_filter(_block_sums(values), reach / _BLOCK, mode="constant")
-        for values in ((volume - np.float32(mean)) * core, core)
-    )
-    drift = (mean + excess / (counts + 0.02 * counts.mean())).astype(np.float32)
+def local_grey(volume: Floats, core: np.ndarray) -> Floats:
+    """A phase's grey everywhere, as a polynomial. Beam hardening makes it rise toward the rim."""
+    mean, counts = volume[core].mean(dtype=float), _block_sums(core)
+    excess, has_some = _block_sums((volume - np.float32(mean)) * core), counts > 0
+    x, y, z = np.mgrid[tuple(slice(-1, 1, 1j * size) for size in counts.shape)]
+    terms = np.stack([x**0, x, y, z, x * x, y * y, z * z, y * z, (y * y + z * z) ** 2], axis=-1)
+    rows = terms[has_some]
+    normal = (rows.T * counts[has_some]) @ rows + _STEADYING * counts.sum() * np.eye(rows.shape[1])
+    drift = terms @ np.linalg.solve(normal, excess[has_some] @ rows)
+    # It is not to be trusted far beyond the values that it has where the phase was seen.
+    low, high = drift[has_some].min(), drift[has_some].max()
+    greys = (mean + np.clip(drift, low - (high - low) / 3, high + (high - low) / 3)).astype("f4")
     for axis, size in enumerate(volume.shape):
-        drift = ndimage.uniform_filter1d(drift.take(np.arange(size) // _BLOCK, axis), _BLOCK, axis)
-    return drift
+        greys = ndimage.uniform_filter1d(greys.take(np.arange(size) // _BLOCK, axis), _BLOCK, axis)
+    return greys
 
 
 def _block_sums(values: np.ndarray) -> Floats:

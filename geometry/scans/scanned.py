@@ -152,9 +152,9 @@ def scanned_bed(
     slices = [
         Slice(
             "along the axis" if axis else f"across, at x = {1e3 * (index + 0.5) * voxel:.3g} mm",
-            found.volume.take(index, axis),
+            np.moveaxis(found.volume, axis, 0)[index].copy(),
             outlines(axis, index),
-            inside.take(index, axis),
+            np.moveaxis(inside, axis, 0)[index].copy(),
         )
         for axis, index in planes
     ]

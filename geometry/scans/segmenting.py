@@ -80,9 +80,9 @@ def segment(volume: Floats, threshold: float | None, binning: int = 1) -> Segmen
     thickness = _typical(thicknesses, np.bincount(labels.ravel())[1:]) / _INSCRIBED
     if thickness < FEWEST_VOXELS:
         raise InputError(
-            f"its grains are about {max(thickness, 3):.0f} voxels across{' or less' * (thickness < 4)}"
-            f", and a surface needs {FEWEST_VOXELS}. Scan it more finely, or lower any "
-            'packing.binning. If the grains are the darker phase, set packing.solid = "dark"'
+            f"its grains are only about {max(math.floor(thickness), 2)} voxels across, and a "
+            f"surface needs {FEWEST_VOXELS}. Scan it more finely, or lower any packing.binning. "
+            'If the grains are the darker phase, set packing.solid = "dark"'
         )
     if thickness * _INSCRIBED > _MOST_VOXELS and binning == 1:
         factor = int(thickness * _INSCRIBED // _ENOUGH_VOXELS)
@@ -91,10 +91,10 @@ def segment(volume: Floats, threshold: float | None, binning: int = 1) -> Segmen
 
     if threshold is not None:  # the surface lies at that grey
         image -= np.float32(level)
-        image /= np.where(image < 0, *np.float32([2 * (level - pores), 2 * (grains - level)]))
+        image /= np.where(image < 0, np.float32(level - pores), np.float32(grains - level)) * 2
         image += 0.5
     elif not is_sharp:
-        low, high = (greys.local_grey(image, core, thickness) for core in deep)
+        low, high = (greys.local_grey(image, core) for core in deep)
         image = (image - low) / (high - low)
     image[ndimage.maximum_filter(is_closed, 3)] = 1
     width = float(np.clip(thickness / 28, 0.75, 1.3))
@@ -108,7 +108,7 @@ def segment(volume: Floats, threshold: float | None, binning: int = 1) -> Segmen
     return Segmented(volume, binning, level, blur, thickness, is_solid, is_closed, levels, found)
 
 
-def _typical(values: Floats, weights: Floats) -> float:
+def _typical(values: Floats, weights: np.ndarray) -> float:
     if len(values) == 0:
         return 0.0
     return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))

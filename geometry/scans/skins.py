@@ -1,10 +1,11 @@
-"""Closed surfaces round a scan's grains, clear of each other and of the wall. Lengths are in voxels.
+"""Closed surfaces round a scan's grains, clear of each other and of the wall.
 
 A contact is opened where it is, by flattening both grains there. So the pores keep their size.
+Lengths are in voxels.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy import ndimage
@@ -53,6 +54,10 @@ class Level:
         """In an array with one more layer round the image."""
         ends = zip(self.start + 1, self.values.shape, strict=True)
         return tuple(slice(first, first + size) for first, size in ends)
+
+    def crosses(self, wall: Wall) -> bool:
+        depths = wall.depth(*(own - 1 for own in np.ogrid[self.box]))
+        return bool(np.any((self.values > 0) & (depths < -0.49)))
 
     def within(self, wall: Wall, slices: int, gap: float) -> "Level":
         """Cut by the image's ends, and that far from the wall."""
@@ -104,6 +109,7 @@ class Opening:
             lower = np.minimum(self._first[box], level.values)
             self._second[box] = np.maximum(self._second[box], lower)
             self._first[box] = np.maximum(self._first[box], level.values)
+        self._is_cut = np.array([level.crosses(wall) for level in levels], bool)
         self.levels = [self._parted(level) for level in levels]
         del self._first, self._second
 
@@ -130,7 +136,7 @@ class Opening:
             if not is_close.any():
                 shares = grains.volumes / np.bincount(sources, grains.volumes)[sources]
                 true = np.maximum(shares * self.before[sources, 0], grains.volumes)
-                return replace(grains, true_volumes=true, is_sealed=self._cuts(grains))
+                return replace(grains, true_volumes=true, is_sealed=self._cuts(grains, sources))
             owners, places = sources[grains.owners[is_close]], grains.triangles[is_close]
             for source in np.unique(owners).tolist():
                 level, points = self.levels[source], grains.points[places[owners == source]]
@@ -141,17 +147,18 @@ class Opening:
                 skins[source] = level.skins()
         raise ComputationError("the contacts between the scan's grains could not be opened")
 
-    def _cuts(self, grains: Grains) -> np.ndarray:
-        """The triangles on the image's ends, and on contacts that are too wide for a point or line."""
-        middles = sum(grains.points[corner] for corner in grains.triangles.T) / 3
+    def _cuts(self, grains: Grains, sources: Integers) -> np.ndarray:
+        """The triangles where the ends or the wall cut a grain, and those on wide contacts."""
+        middles = reduce(np.add, (grains.points[corner] for corner in grains.triangles.T)) / 3
         facing = grains.tree.nearest(middles, grains.owners, False, 1.4 * self.gap)[1]
         others = np.where(facing < 0, -1, grains.owners[facing])
-        others[self.wall.depth(*middles.T) < 0.8 * self.gap] = grains.particles
+        others[is_at_wall := self.wall.depth(*middles.T) < self.gap] = grains.particles
         close = np.flatnonzero(others >= 0)
         pairs = grains.owners[close].astype(np.int64) * (grains.particles + 1) + others[close]
         patches = np.unique(pairs, return_inverse=True)[1]
         areas = np.linalg.norm(area_vectors(grains.points, grains.triangles[close]), axis=1)
-        is_cut = abs(middles[:, 0] + 0.5 - self.slices / 2) > self.slices / 2 - 0.05
+        is_cut = abs(middles[:, 0] + 0.5 - self.slices / 2) > self.slices / 2 - 0.1
+        is_cut |= is_at_wall & self._is_cut[sources[grains.owners]]
         least = _LEAST_CUT * (grains.particle_diameter / 2) ** 2
         is_cut[close] |= np.bincount(patches, areas)[patches] > least
         # A splinter that is all contact still has to be reached.

@@ -46,7 +46,7 @@ class Wall:
             return self.halves[0] - np.hypot(y, z)
         return np.minimum(self.halves[0] - abs(y), self.halves[1] - abs(z))
 
-    def depths(self, shape: tuple[int, ...]) -> Floats:
+    def depths(self, shape: tuple[int, ...]) -> np.ndarray:
         found, (y, z) = np.empty(shape, np.float32), np.ogrid[: shape[1], : shape[2]]
         for x in range(shape[0]):
             found[x] = self.depth(np.array(x), y, z)
@@ -87,16 +87,16 @@ def enclosing(points: Floats, outward: Floats) -> Wall:
 
 def visible_wall(smooth: Floats, bed: Wall, pores: float, contrast: float) -> Wall | None:
     """The first step in grey outside the ``bed``. ``pores`` and ``contrast`` are grey values."""
-    parts = np.array_split(np.arange(len(smooth)), int(np.clip(len(smooth) // 48, 1, 4)))
-    # Next to the wall most of a line along the axis is pore, so a low quantile hides the grains.
-    stills = [np.quantile(smooth[part[0] : part[-1] + 1], 0.25, axis=0) for part in parts]
+    parts = np.array_split(np.arange(len(smooth)), int(np.clip(len(smooth) // 40, 2, 4)))
     places, wall = np.array([part.mean() for part in parts]), bed
-    for attempt in range(3):
+    for attempt in range(4):
         radius = wall.halves[0]
-        ends = (radius - 1, max(smooth.shape[1:])) if attempt == 0 else (radius - 4, radius + 9)
-        radii = np.arange(*ends, _STEP)
+        ends = (
+            (radius - 1, 0.7 * max(smooth.shape[1:])) if attempt == 0 else (radius - 4, radius + 9)
+        )
+        radii = np.arange(ends[0], ends[1], _STEP)
         centres = wall.middle + places[:, None] * wall.slope
-        greys = np.array([_polar(*each, radii) for each in zip(stills, centres, strict=True)])
+        greys = np.array([_still(smooth, part, wall, radii) for part in parts])
         shown = np.isfinite(greys).mean(axis=(0, 1)) > 0.25
         greys, radii = greys[..., shown] - pores, radii[shown]
         profile = np.nanmedian(greys, axis=(0, 1)) if len(radii) else radii
@@ -122,7 +122,7 @@ def visible_wall(smooth: Floats, bed: Wall, pores: float, contrast: float) -> Wa
 
 
 def _edge(places: Floats, profile: Floats, plateau: float) -> tuple[float, float, float]:
-    """The height, the place and the blur of a step up. A thin wall steps down before it is all up."""
+    """The height, place and blur of a step up. A thin wall steps down before it is all up."""
 
     def misfit(numbers: Floats) -> Floats:
         base, up, down, start, thickness, blur = numbers
@@ -134,9 +134,13 @@ def _edge(places: Floats, profile: Floats, plateau: float) -> tuple[float, float
     return float(up * plateau), float(start), float(blur)
 
 
-def _polar(image: Floats, centre: Floats, radii: Floats) -> Floats:
-    places = centre[:, None, None] + _RAYS.T[..., None] * radii
-    return ndimage.map_coordinates(image, places, order=1, cval=np.nan)
+def _still(smooth: Floats, slices: np.ndarray, wall: Wall, radii: Floats) -> Floats:
+    """The greys on rays from the axis. Next to the wall, a low quantile hides the grains."""
+    found = []
+    for x in slices[:: 1 + len(slices) // 48].tolist():
+        places = (wall.middle + x * wall.slope)[:, None, None] + _RAYS.T[..., None] * radii
+        found.append(ndimage.map_coordinates(smooth[x], places, order=1, cval=np.nan))
+    return np.quantile(found, 0.25, axis=0)
 
 
 def _fitted(x: Floats, outward: Floats, heights: Floats) -> tuple[Wall, float]:
@@ -146,7 +150,7 @@ def _fitted(x: Floats, outward: Floats, heights: Floats) -> tuple[Wall, float]:
     for _ in range(4):
         found = np.linalg.lstsq(rows[kept], heights[kept], rcond=1e-8)[0]
         misses = abs(rows @ found - heights)
-        kept = misses <= 4 * np.median(misses)  # type: ignore[assignment]
+        kept = misses <= 4 * np.median(misses)
     wall = Wall(True, found[:2] - x.mean() * found[2:4], found[2:4], (found[4], found[4]))
     return wall, float(np.median(misses))
 

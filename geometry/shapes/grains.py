@@ -143,7 +143,7 @@ class Grains:
         return float(max(mean - half, 0)), float(min(mean + half, self.column.length))
 
     def samples(self) -> tuple[Floats, Floats, Integers]:
-        """Points spread evenly over the surfaces, their normals times areas, and their triangles."""
+        """Points spread evenly over the surfaces, their normals times areas, and their faces."""
         generator, parts = np.random.default_rng(0), range(0, len(self.owners), _CHUNK)
         vectors = (_area_vectors(self.points[self.triangles[k : k + _CHUNK]]) for k in parts)
         ends = np.cumsum(np.concatenate([np.linalg.norm(own, axis=1) for own in vectors]))
@@ -171,7 +171,7 @@ class Grains:
         return replace(self, points=self.points - losses * (self.points - self.centres[own]))
 
     def enclosed(self, clear: float, length: float | None = None) -> "Grains":
-        """In the middle of a column of that ``length``, or else with a ``clear`` space at each end."""
+        """In the middle of a column of that ``length``, or with a ``clear`` space at each end."""
         low, high = self.points[:, 0].min(), self.points[:, 0].max()
         column = replace(self.column, length=float(length or high - low + 2 * clear))
         shift = np.array([(column.length - low - high) / 2, 0, 0])
@@ -219,7 +219,7 @@ def shells(points: Floats, triangles: Integers) -> list[tuple[Floats, Integers]]
     ends = np.arange(3 * count) // 3, count + numbers
     links = coo_array((np.ones(3 * count, bool), ends), (count + numbers.max() + 1,) * 2)
     parts = connected_components(links, directed=False)[1][:count]
-    order, found = np.argsort(parts, kind="stable"), []
+    order, found = np.argsort(parts, kind="stable"), list[tuple[Floats, Integers]]()
     for own in np.split(triangles[order], np.flatnonzero(np.diff(parts[order])) + 1):
         used, renumbered = np.unique(own, return_inverse=True)
         found.append((points[used], renumbered))

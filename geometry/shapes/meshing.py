@@ -6,7 +6,7 @@ between them and the column, and bends the cells back onto the given surfaces.
 
 import math
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from itertools import chain
 
 from mpi4py import MPI
@@ -32,7 +32,7 @@ _SHARP = math.cos(
 _SAG, _SMALLEST = 0.06, 0.2
 _NEAREST = 1e-4  # that two triangles may come, in mean radii
 _ATTEMPTS, _SAMPLED = 8, 12
-_CELLS_A_FACE, _CELLS_A_VOLUME = 3.0, 2.9
+_CELLS_A_FACE, _CELLS_A_VOLUME = 2.1, 2.9
 
 
 class _Shapes:
@@ -126,6 +126,7 @@ def mesh_grains(grains: Grains, sizes: Sizes, degree: int, comm: MPI.Intracomm) 
         return Slabs.made_by(lambda _: _filled(shapes, [*chain(*shares or ())], degree), 1, comm)
 
 
+@lru_cache(maxsize=1)
 def estimate_cells(grains: Grains, sizes: Sizes, layer: bool) -> int:
     """From the triangles of a few grains, to about 30%."""
     shapes, column = _Shapes(grains, sizes), grains.column

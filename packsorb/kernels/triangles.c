@@ -168,9 +168,23 @@ static double from_face(const Point *s, const Point *t) {
     return best;
 }
 
+// Do all the points lie on one side of the triangle's plane, and that far from it?
+static inline int are_beyond(const Point *s, int count, const Point *t, double squared) {
+    Point n = normal_of(t);
+    double low = INFINITY, high = -INFINITY;
+    for (int k = 0; k < count; k++) {
+        double above = dot(minus(s[k], t[0]), n);
+        low = least(low, above), high = most(high, above);
+    }
+    double gap = most(most(low, -high), 0);
+    return gap * gap > squared * dot(n, n);
+}
+
 static void try_triangle(const Tree *tree, int64_t triangle, Search *search) {
     Point t[3], *s = search->corners;
     corners_of(tree, triangle, t);
+    if (are_beyond(s, search->is_triangle ? 3 : 1, t, search->found.squared)) return;
+    if (search->is_triangle && are_beyond(t, 3, s, search->found.squared)) return;
     Point q = on_triangle(s[0], t);
     double squared = apart(s[0], q);
     if (search->is_triangle) {

@@ -23,7 +23,8 @@ class Tree:
     def __init__(
         self, points: Floats, triangles: Integers, tags: Integers, longest: float | None = None
     ) -> None:
-        self.count, self.parents = len(tags), np.arange(len(tags), dtype=np.int32)
+        self.count = len(tags)
+        self.parents: Integers = np.arange(len(tags), dtype=np.int32)
         if longest:
             points, triangles, self.parents = _strips(points, triangles, longest)
             tags = tags[self.parents]

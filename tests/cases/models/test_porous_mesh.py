@@ -8,7 +8,6 @@ import pytest
 
 import packsorb
 from packsorb.base import InputError
-from packsorb.cases.models import pore
 from packsorb.cases.transient.checkpoints import Checkpoints
 from packsorb.geometry.meshes.tetrahedra import gmsh_model
 

@@ -8,6 +8,7 @@ import pytest
 
 import packsorb
 from packsorb.base import InputError
+from packsorb.cases.models import pore
 from packsorb.cases.transient.checkpoints import Checkpoints
 from packsorb.geometry.meshes.tetrahedra import gmsh_model
 
@@ -83,6 +84,19 @@ def test_a_meshed_sphere_gives_the_curve_of_a_packed_one(tmp_path):
     moment = 14 * (1 - solid + solid * (0.4 + 1070 * 0.01 / 1.5))
     assert meshed.summary["first_moment"] == pytest.approx(moment, rel=1e-4)
     assert meshed.summary["mass_balance_error"] < 1e-8
+
+
+def test_a_refined_mesh_holds_heat_in_its_refined_grains(tmp_path):
+    keys = {"adsorbent.heat_of_adsorption": 2e4, "fluid.temperature": 300, "fluid.density": 1.2}
+    keys |= {"fluid.heat_capacity": 1e3, "fluid.conductivity": 0.03, "run.inertia": "none"}
+    keys |= {"adsorbent.heat_capacity": 200, "adsorbent.conductivity": 0.1, "run.end_time": 60}
+    keys |= {"adsorbent.uptake": "surface", "adsorbent.affinity": 0.1, "adsorbent.porosity": None}
+    keys |= {"adsorbent.adsorption_rate": 0.01, "run.resolution": "coarse"}
+    case = write_case(tmp_path, SOLUTE, boxes, 1, 7)
+    coarse, fine = (simulate(case, keys | {"run.refinement": k}).summary for k in (1, 2))
+    assert fine["cells"] == 8 * coarse["cells"] and fine["energy_balance_error"] < 1e-8
+    assert fine["mesh_porosity"] == pytest.approx(coarse["mesh_porosity"], rel=1e-12)
+    assert fine["max_temperature"] - 300 == pytest.approx(coarse["max_temperature"] - 300, rel=0.3)
 
 
 @pytest.mark.slow

@@ -80,7 +80,7 @@ def _unpoured_pellets(case: Case, packing: RandomPacking, pellet: Pellet) -> Bed
         if (count := expected_grains(case, packing)) <= _FEW_SPHERES:
             return None
         porosity = 1 - count * pellet.volume / column.volume
-        source = None if packing.count else "Dixon's correlation"
+        source = None if packing.count else "Benyahia and O'Neill's correlation"
         if porosity < _DENSEST:
             raise InputError(f"packing.count = {count} pellets do not fit in the column.")
     return UnpouredPellets(

@@ -31,7 +31,7 @@ _SHARP = math.cos(
 # Over a grain's radius, at the standard size of 0.5.
 _SAG, _SMALLEST = 0.06, 0.2
 _NEAREST = 1e-4  # that two triangles may come, in mean radii
-_ATTEMPTS, _SAMPLED = 8, 12
+_ATTEMPTS, _CARE, _SAMPLED = 10, 1.6, 12
 _CELLS_A_FACE, _CELLS_A_VOLUME = 2.1, 2.9
 
 
@@ -98,7 +98,12 @@ class _Shapes:
 
     def triangulate(self, grain: int, care: float = 1.0) -> tuple[Surface, Floats]:
         """With the ends (n, 2, 3) of its sharp sides."""
-        points, triangles, is_sharp = self.law(grain, care).remesh(self.skin(grain)[0])
+        skin, is_fine = self.skin(grain)[0], self.grains.are_smooth
+        # A scan's own triangles never cross, so for a stubborn grain ever more of them are kept.
+        points, triangles, is_sharp = skin.points, skin.triangles, skin.is_sharp
+        if not (is_fine and care > _CARE**4.5):
+            moves = not (is_fine and care > _CARE**2.5)
+            points, triangles, is_sharp = self.law(grain, care).remesh(skin, moves)
         ends = np.column_stack([triangles[is_sharp], triangles[:, [1, 2, 0]][is_sharp]])
         tags = np.full(len(triangles), Boundary.GRAIN + grain)
         return Surface(points, triangles, tags), points[ends]
@@ -151,7 +156,7 @@ def _filled(shapes: _Shapes, made: list[tuple[Surface, Floats]], degree: int) ->
         wall = split_longest(wall, np.flatnonzero(is_close[: len(wall.tags)]), column)
         for grain in np.unique(whole.tags[is_close & (whole.tags >= Boundary.GRAIN)]).tolist():
             grain -= Boundary.GRAIN
-            cares[grain] *= 1.6
+            cares[grain] *= _CARE
             made[grain] = shapes.triangulate(grain, cares[grain])
     else:
         place = whole.points[whole.triangles[is_close][-1, 0]] * shapes.unit

@@ -6,7 +6,10 @@ Lengths are in pellet radii, and the acceleration of gravity is 1.
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -54,9 +57,9 @@ class Pellet:
         return float(np.sum(32 / (radial * axial * rates)) / (self.diameter**2 / 60))
 
     def porosity_in(self, column: Column) -> float:
-        """By Dixon (1988), for cylinders that are as long as they are wide."""
-        ratio = min((6 / math.pi * self.volume) ** (1 / 3) / (2 * column.half_width), 0.6)
-        return 0.36 + 0.1 * ratio + 0.7 * ratio**2
+        """Benyahia and O'Neill's fit to measured beds of cylinders."""
+        width = 2 * column.half_width / (6 / math.pi * self.volume) ** (1 / 3)
+        return 0.373 + 1.703 / (max(width, 1.7) + 0.611) ** 2
 
     def count_in(self, column: Column) -> float:
         return (1 - self.porosity_in(column)) * column.volume / self.volume
@@ -174,9 +177,10 @@ def _settled(column: Column, states: Floats, halves: Floats, is_live: np.ndarray
     model = spec.compile()
     data = mujoco.MjData(model)
     for _ in range(_ROUNDS):
-        for _ in range(_STEPS):
-            data.qvel *= 1 - _DRAG * _STEP
-            mujoco.mj_step(model, data)
+        with _quietly(mujoco):
+            for _ in range(_STEPS):
+                data.qvel *= 1 - _DRAG * _STEP
+                mujoco.mj_step(model, data)
         speeds = np.linalg.norm(data.qvel.reshape(-1, 6)[:, :3], axis=1)
         if speeds.mean() < _AT_REST and speeds.max() < 10 * _AT_REST:
             break
@@ -185,3 +189,14 @@ def _settled(column: Column, states: Floats, halves: Floats, is_live: np.ndarray
     if not (np.isfinite(settled).all() and speeds.mean() < 10 * _AT_REST):
         raise ComputationError("the pellets did not come to rest. Try another packing.seed.")
     return settled
+
+
+@contextmanager
+def _quietly(mujoco: Any) -> Iterator[None]:
+    """It would write a log into the working folder, of contacts that it finds only roughly."""
+    theirs = mujoco.get_mju_user_warning()
+    mujoco.set_mju_user_warning(lambda _: None)
+    try:
+        yield
+    finally:
+        mujoco.set_mju_user_warning(theirs)

@@ -192,11 +192,15 @@ static int is_too_long(const Skin *s, int32_t side) {
     return fit.strain > 1.2 && fit.quality > SOUND / 2;
 }
 
-static void split(Skin *s, int32_t side) {
+static int split(Skin *s, int32_t side) {
     int32_t both[2] = {side, s->twin[side]}, first = s->sides, added = s->points;
     int is_sharp = s->is_sharp[side];
     Point middle = between(from(s, side)->at, 0.5, to(s, side)->at);
     Vertex v = placed(s->law, middle, is_sharp, first);
+    for (int k = 0; k < 2; k++) {  // of a thin grain, the far side may be the nearest
+        const Vertex *end = from(s, both[k]);
+        if (!is_sharp && end->kind == SMOOTH && dot(v.normal, end->normal) < 0) return 0;
+    }
     for (int k = 0; k < 4; k++) {  // if the surface's point would fold a triangle, keep the middle
         int32_t own = both[k / 2];
         Point t[3] = {from(s, own)->at, to(s, own)->at, from(s, before(own))->at};
@@ -216,6 +220,7 @@ static void split(Skin *s, int32_t side) {
     }
     join(s, both[0], first + 3, is_sharp), join(s, both[1], first, is_sharp);
     s->sides += 6;
+    return 1;
 }
 
 // Move the start of a side onto its end.
@@ -314,7 +319,7 @@ static int refine(Skin *s) {
         for (int32_t side = 0, end = s->sides; side < end; side++)
             if (s->start[side] >= 0 && is_too_long(s, side)) {
                 if (s->sides + 6 > s->room) return 0;
-                split(s, side), splits++;
+                splits += split(s, side);
             }
         if (splits) equalise(s);
     }
@@ -323,9 +328,9 @@ static int refine(Skin *s) {
 
 // The arrays have `room` for that many sides, and a third as many points. Sides that are gone start
 // at −1. The result is the number of sides, or 0 if the room is too small.
-int64_t remesh(address law, int64_t count, int64_t sides, int64_t room, double *points,
-               const double *normals, const uint8_t *kinds, int32_t *start, int32_t *twin,
-               uint8_t *is_sharp) {
+int64_t remesh(address law, int64_t rounds, int64_t count, int64_t sides, int64_t room,
+               double *points, const double *normals, const uint8_t *kinds, int32_t *start,
+               int32_t *twin, uint8_t *is_sharp) {
     Skin s = {law, malloc(room / 3 * sizeof(Vertex)), start, twin, is_sharp, count, sides, room};
     if (!s.vertices) return -1;
     for (int32_t k = 0; k < count; k++) {
@@ -335,9 +340,9 @@ int64_t remesh(address law, int64_t count, int64_t sides, int64_t room, double *
     for (int32_t side = 0; side < sides; side++) from(&s, side)->side = side;
     int fits = 1;
     for (double share = SHORT / 16; share < SHORT; share *= 2) coarsen(&s, share), equalise(&s);
-    for (int round = 0; round < 7 && fits; round++) {
-        fits = round > 4 || refine(&s);
-        coarsen(&s, round > 4 ? SHORT / 2 : SHORT), equalise(&s);
+    for (int round = 0; round < rounds && fits; round++) {
+        fits = round >= rounds - 2 || refine(&s);
+        coarsen(&s, round >= rounds - 2 ? SHORT / 2 : SHORT), equalise(&s);
         for (int32_t k = 0; k < s.points; k++)
             if (s.vertices[k].side >= 0) smooth(&s, s.vertices + k);
     }

@@ -12,6 +12,7 @@ from packsorb.kernels.library import kernel
 from packsorb.kernels.triangles import Tree
 
 SMOOTH, ON_EDGE, CORNER = range(3)
+_ROUNDS = 7
 
 
 class Constants(NamedTuple):
@@ -57,8 +58,11 @@ class ShapeLaw:
         kernel("remeshing", "callback")(address)
         return int(address[0]), self._record.ctypes.data
 
-    def remesh(self, skin: Skin) -> tuple[Floats, Integers, np.ndarray]:
-        """New points and triangles, and which of their sides are sharp."""
+    def remesh(self, skin: Skin, moves: bool = True) -> tuple[Floats, Integers, np.ndarray]:
+        """New points and triangles, and which of their sides are sharp.
+
+        Unless it ``moves`` them, the points are some of those that were given.
+        """
         count, given, sides = len(skin.points), skin.triangles.size, 0
         room = given + 3 * 4096
         while not sides:
@@ -69,7 +73,8 @@ class ShapeLaw:
             twin[:given], is_sharp[:given] = skin.twins.ravel(), skin.is_sharp.ravel()
             fixed = np.ascontiguousarray(skin.normals), skin.kinds.astype(np.uint8)
             law, arrays = self._record.ctypes.data, (points, *fixed, start, twin, is_sharp)
-            if (sides := kernel("remeshing", "remesh")(law, count, given, room, *arrays)) < 0:
+            sides = kernel("remeshing", "remesh")(law, moves * _ROUNDS, count, given, room, *arrays)
+            if sides < 0:
                 raise MemoryError
         kept = np.flatnonzero(start[:sides] >= 0)
         used, triangles = np.unique(start[kept], return_inverse=True)

@@ -149,7 +149,7 @@ def large():
 def pellets():
     summary = packsorb.simulate(pellet_case(12, 2, 200, keys={"column.length": "21 mm"})).summary
     usual = Pellet(1, 2).porosity_in(Column("cylinder", 1, 6))
-    print_heading("pellets", "porosity", "Dixon's", "cells", "first moment off by", "seconds")
+    print_heading("pellets", "porosity", "published", "cells", "first moment off by", "seconds")
     print_row(
         summary["particles"],
         *(f"{each:.3f}" for each in (summary["bed"]["porosity_before_shrinking"], usual)),

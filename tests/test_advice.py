@@ -20,6 +20,10 @@ from packsorb.solvers.algebra import linear
 SMALL = {"column.length": 0.028, "averaged.diffusivity_ratio": 0.7, "run.end_time": 10}
 RANDOM = {"packing.kind": "random", "packing.particle_radius": 0.004, "packing.count": 12}
 COSTLY = {"run.symmetry": "none", "run.refinement": 1.5, "averaged.diffusivity_ratio": 0.7}
+HEAT = {"adsorbent.heat_of_adsorption": 3e4, "fluid.temperature": 300, "fluid.density": 1.2}
+HEAT |= {f"{part}.heat_capacity": 1e3 for part in ("fluid", "adsorbent")}
+HEAT |= {"fluid.conductivity": 0.03, "adsorbent.conductivity": 0.3, "column.wall_thickness": 1e-3}
+HEAT |= {"column.wall_density": 8e3, "column.wall_heat_capacity": 500}
 
 
 def advised(message):
@@ -64,7 +68,9 @@ def test_no_setting_is_advised_where_none_can_help(monkeypatch, tmp_path):
     assert refusal("layered-10", COSTLY).endswith("available. Try a higher PACKSORB_MEMORY_GB.")
     monkeypatch.setenv("PACKSORB_MEMORY_GB", "1")
     own = replace(packsorb.load_case("layered-10", COSTLY), packing=SimpleNamespace(kind="mesh"))
-    with pytest.raises(packsorb.InputError, match=r"Try a coarser mesh at packing\.path, or a hi"):
+    with pytest.raises(
+        packsorb.InputError, match=r"refinement, a coarser mesh at packing\.path, or a hi"
+    ):
         plan_run(own, Column("cylinder", 1, 1), 10**6, 1, MPI.COMM_WORLD)
 
 
@@ -167,7 +173,9 @@ def test_the_unit_that_a_warning_suggests_is_read(key):
         "fluid.flow_rate": {"fluid.inlet_velocity": None},
         "adsorbent.bulk_density": {"adsorbent.density": None},
     }.get(key, {})
-    slip = low / 10 if key.endswith(("density", "temperature", "pressure")) else 2 * high
+    others |= HEAT if re.search(r"heat|conduct|wall|_temperature|initial", key) else {}
+    is_low = key.endswith(("density", "temperature", "pressure", "heat_capacity", "adsorption"))
+    slip = low / 10 if is_low else 2 * high
     (warning,) = case_warnings(packsorb.load_case("layered-10", others | {key: slip}))
     changes = others | {key: re.search(r'write "(.*?)"', warning)[1]}
     changes |= {"fluid.molar_mass": 0.1} if "give fluid.molar_mass" in warning else {}

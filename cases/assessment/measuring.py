@@ -28,6 +28,7 @@ from packsorb.homogenization.pieces.closures import Closures
 from packsorb.homogenization.pieces.matching import match, permeability
 from packsorb.homogenization.pieces.trials import Bins, Responses, Solute, trials_for
 from packsorb.kernels.walkers import Maze
+from packsorb.solvers.algebra.freeing import free_dropped
 from packsorb.solvers.equations.grain_diffusion import GrainSurface
 from packsorb.solvers.equations.stokes import Flow
 from packsorb.solvers.fem.domain import Domain, distribute
@@ -119,6 +120,7 @@ def measure_pieces(
             shares[fineness] = found[-1].inertial_share
             if len(found) == 1:
                 picture = piece.picture()
+            piece.free()
             del piece
             release_memory()
     shrunk = found[count + 1] if len(found) > count + 1 else None
@@ -183,7 +185,13 @@ class Piece:
         return Measurement(closures, self.bed.depths_by_ring(bins.edges), max(errors), share or 0.0)
 
     def responses(self, solute: Solute) -> Responses:
-        return Responses(**self.kept(solute, partial(self._respond, solute)))
+        found = Responses(**self.kept(solute, partial(self._respond, solute)))
+        self.free()
+        return found
+
+    def free(self) -> None:
+        if "solved" in vars(self):
+            free_dropped(self.solved[0].comm, cycles=True)
 
     def _respond(self, solute: Solute) -> Arrays:
         bins = Bins(self.packing.column)

@@ -80,8 +80,16 @@ def _find(source: str | os.PathLike[str]) -> Path:
 
 
 def _given_values(case: Case) -> Values:
-    """Without what would only repeat the default of a choice, or an empty feed."""
-    unsaid = [("feed.steps", ()), *((key, default) for key, (_, default) in CHOICES.items())]
+    """Without what would only repeat the default of a choice, or an empty feed.
+
+    A sweep's points are named by their cases' text, so a new key's default must not show in it.
+    """
+    unsaid: list[object] = [
+        ("feed.steps", ()),
+        ("fluid.mixture", "dilute"),
+        ("run.inertia", "auto"),
+    ]
+    unsaid += [(key, default) for key, (_, default) in CHOICES.items()]
     return {k: v for k, v in values_of(case).items() if v is not None and (k, v) not in unsaid}
 
 

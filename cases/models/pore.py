@@ -9,7 +9,6 @@ from mpi4py import MPI
 import numpy as np
 
 from packsorb.base import log
-from packsorb.base.memory import release_memory
 from packsorb.base.progress import Stopwatch
 from packsorb.cases.definition import Case
 from packsorb.cases.definition.heat_checks import has_heat
@@ -31,6 +30,7 @@ from packsorb.cases.transient.problem import SpatialProblem
 from packsorb.cases.transient.spatial import SpatialModel
 from packsorb.geometry.beds.bed import Bed
 from packsorb.geometry.meshes.slabs import Slabs
+from packsorb.solvers.algebra.freeing import free_dropped
 from packsorb.solvers.equations import stokes, transport
 from packsorb.solvers.equations.grain_diffusion import (
     GrainSurface,
@@ -83,7 +83,7 @@ class PoreModel(SpatialModel):
                 flow = cached_flow(domain, area, plan.direct_flow, inertia * domain.unit)
             drop = pressure_unit * stokes.pressure_drop(domain, flow)
         with watch.stage("transport"):
-            release_memory()
+            free_dropped(comm)
             space = flow.pressure.function_space
             sites = adsorbent_sites(domain, bed, density)
             flow_terms = space, domain, flow.velocity, speed
@@ -100,7 +100,7 @@ class PoreModel(SpatialModel):
             grain = uptake_of(case, bed, density).refined(refinement_of(case))
             surface = partial(GrainSurface, domain, space, sites)
             fields, uptake, inside = _with_grains(case, bed, list(systems), surface, density, grain)
-            release_memory()
+            free_dropped(comm)
         slowest = int(np.argmin([each.fluid.diffusivity for each in case.by_solute]))
         layer = mesh_options(case, bed).layer
         entries = {

@@ -18,6 +18,7 @@ from packsorb.cases.setup.resources import plan_run
 from packsorb.cases.setup.storage import load_keyed, load_slabs, save_keyed, save_slabs
 from packsorb.geometry.beds.bed import Bed, MeshOptions
 from packsorb.geometry.meshes.slabs import Slabs
+from packsorb.solvers.algebra.freeing import free_dropped
 from packsorb.solvers.equations import stokes
 from packsorb.solvers.equations.conduction import conductance
 from packsorb.solvers.fem.domain import Domain, as_function, distribute, owned
@@ -84,7 +85,8 @@ def bed_diffusivity_ratio(case: Case, bed: Bed, comm: MPI.Intracomm) -> float:
 
     def compute() -> float:
         check_memory(case, bed, options, comm)
-        flux = conductance(distribute(mesh_pores(bed, options, comm), comm))
+        flux = conductance(domain := distribute(mesh_pores(bed, options, comm), comm))
+        free_dropped(domain.comm, cycles=True)
         return flux * bed.column.length / (bed.porosity * bed.column.area)
 
     return cached_value("bed", (bed.fingerprint, options), compute, comm)

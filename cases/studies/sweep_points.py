@@ -125,6 +125,8 @@ def _name(case: Case, model: str) -> str:
 
 def _contents(path: Path | None) -> str | None:
     try:
+        if path and path.is_dir():  # of slices or surfaces
+            return digest(*(_contents(file) for file in sorted(path.iterdir()) if file.is_file()))
         if not (path and path.is_file()):
             return None
         with path.open("rb") as file:

@@ -24,6 +24,7 @@ from packsorb.cases.transient.problem import SpatialProblem
 from packsorb.cases.transient.result import Table
 from packsorb.geometry.beds.bed import Bed
 from packsorb.geometry.meshes.slabs import Slabs
+from packsorb.solvers.algebra.freeing import free_dropped
 from packsorb.solvers.fem import probes
 from packsorb.solvers.fem.domain import Domain, distribute
 from packsorb.solvers.stepping.history import History
@@ -56,14 +57,20 @@ class SpatialModel(Model):
     def build(self, case: Case, bed: Bed, domain: Domain, watch: Stopwatch) -> SpatialProblem: ...
 
     def solve(self, case: Case, bed: Bed, context: RunContext) -> Solution:
-        watch, sink = context.watch, context.sink
-        with watch.stage("mesh"):
+        with context.watch.stage("mesh"):
             domain = self._domain(case, bed, context.comm, context.checkpoints)
+        solution = self._solve_on(domain, case, bed, context)
+        free_dropped(domain.comm, cycles=True)
+        return solution
+
+    def _solve_on(self, domain: Domain, case: Case, bed: Bed, context: RunContext) -> Solution:
+        watch, sink = context.watch, context.sink
         if sink:
             sink[0](domain.cell_count * domain.copies)
         if (saved := context.checkpoints) and on_root(context.comm, saved.predates_inertia):
             case = with_values(case, {"run.inertia": "none"})
         problem = self.build(case, bed, domain, watch)
+        free_dropped(domain.comm)
         if case.run.smoothing == "none":
             problem = replace(problem, system=problem.system.without_smoothing())
         operation = operation_of(case, problem.inventory, problem.grain)

@@ -11,6 +11,7 @@ from packsorb.base.progress import Progress
 from packsorb.geometry.meshes.mesh import Boundary
 from packsorb.homogenization.pieces import measures
 from packsorb.homogenization.pieces.trials import Bins, Responses, Solute, Trial
+from packsorb.solvers.algebra.freeing import free_dropped
 from packsorb.solvers.algebra.linear import normalise, product, solve_krylov
 from packsorb.solvers.algebra.multigrid import Multigrid
 from packsorb.solvers.equations import stokes, transport
@@ -58,6 +59,7 @@ def solve_trials(
 
     depths = bins.column.wall_distance(space.tabulate_dof_coordinates() * domain.unit)
     depths = np.pad(depths[: owned(space)], (0, system.interior))
+    free_dropped(comm)
     inverse = Multigrid(system.coarse, storage=not grains)
     solutions: dict[Trial, Floats] = {}
     with Progress("trials") as progress:

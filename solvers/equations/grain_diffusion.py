@@ -20,6 +20,7 @@ from scipy import sparse
 
 from packsorb.base import Floats, Integers
 from packsorb.geometry.meshes.mesh import Boundary
+from packsorb.solvers.algebra.freeing import free_dropped
 from packsorb.solvers.algebra.linear import product
 from packsorb.solvers.equations.sphere_cells import sphere_cells
 from packsorb.solvers.equations.transport import Sites
@@ -153,6 +154,7 @@ def with_interior(
         whole = of_fluid.transposeMatMult(part.matMult(of_fluid)).copy()
         part.destroy()
         whole.axpy(factor or 1e-200, spreading.matMult(of_grains))  # the pattern must be there
+        free_dropped(comm)
         return whole
 
     migration = spreading.matMult(grains.stiffness).copy()

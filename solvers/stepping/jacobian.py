@@ -10,6 +10,7 @@ import numpy as np
 
 from packsorb.base import Floats
 from packsorb.base.memory import reusing_memory
+from packsorb.solvers.algebra.freeing import free_dropped
 from packsorb.solvers.algebra.linear import Inverse, LinearMap, normalise, weighted_gmres
 from packsorb.solvers.algebra.multigrid import Multigrid
 from packsorb.solvers.fem.assembly import pointwise, row_maps, zeros_like
@@ -109,6 +110,8 @@ class Jacobian:
             if fresh:
                 with reusing_memory(False) if self._is_large else nullcontext():
                     self._factorise(alpha, slope, violations, gas)
+                if self._comm.size > 1:
+                    free_dropped(system.comm)
             if fresh and not system.coarse:
                 self.solves, self.shifted = self.solves + 1, 0 * self.shifted
                 change = scale * precondition(residual.ravel()).reshape(shape)

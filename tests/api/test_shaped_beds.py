@@ -79,7 +79,7 @@ def test_a_wide_bed_of_pellets_is_averaged_without_pouring():
     case = packsorb.load_case("layered-10", keys | POROUS)
     bed = describe_bed(case, MPI.COMM_SELF, grains=False)
     assert bed.geometry() is None and bed.particle_diameter == pytest.approx(2e-3)
-    assert bed.porosity == pytest.approx(0.368, abs=1e-3)
+    assert bed.porosity == pytest.approx(0.378, abs=1e-3)
     (slower, _), free = averaged_model(case, bed, MPI.COMM_SELF).uptake.diffusivities[0], case.fluid
     assert slower == pytest.approx(free.diffusivity / 30 / 1.128, rel=1e-3)
 
@@ -87,7 +87,7 @@ def test_a_wide_bed_of_pellets_is_averaged_without_pouring():
 def test_assess_pours_narrower_pieces_of_pellets():
     keys = PELLETS | {"packing.kind": "random", "column.diameter": "40 mm", "column.length": 0.2}
     plan = plan_assessment(packsorb.load_case("layered-10", keys), 40, MPI.COMM_SELF)
-    assert plan.grains == pytest.approx(0.632 * 400 * 200 / 2, rel=2e-3) and plan.are_poured
+    assert plan.grains == pytest.approx(0.622 * 400 * 200 / 2, rel=2e-3) and plan.are_poured
     assert [piece.particles for piece in plan.pieces] == [40] * 3
     assert plan.pieces[0].volumes == pytest.approx(np.pi / 4)
 

@@ -221,8 +221,10 @@ def test_the_beds_own_diffusivity_ratio_falls_to_the_lattices():
     assert 0 < error(4) < error(1) / 5 < 1e-3
 
 
-def test_inertia_is_warned_of():
-    warnings = short_run(fluid__density=1000, run__end_time=1).summary["warnings"]
+def test_inertia_that_is_left_out_is_warned_of():
+    warnings = short_run(fluid__density=1000, run__inertia="none", run__end_time=1).summary[
+        "warnings"
+    ]
     assert any("Reynolds" in warning for warning in warnings)
 
 

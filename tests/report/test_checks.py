@@ -20,7 +20,7 @@ RUNS = {
     "flat": ("pore", {"run.geometry_order": 1}),
     "fast": ("pore", FAST),
     "unsmoothed": ("pore", FAST | {"run.smoothing": "none"}),
-    "dense": ("pore", {"fluid.density": 1.2, "run.end_time": 1}),
+    "dense": ("pore", {"fluid.density": 1.2, "run.inertia": "none", "run.end_time": 1}),
     "jump": ("1d", JUMP),
 }
 BY_SETTING = {

@@ -178,7 +178,10 @@ def test_a_path_starts_from_the_case_file(tmp_path):
 def test_the_manual_has_every_key_and_a_sound_example(read):
     manual = (Path(__file__).parents[3] / "docs" / "case-file.md").read_text(encoding="utf-8")
     for section, name in (key.split(".") for key in KEYS):
-        assert f"`{name}`" in manual.split(f"## `[{section}]`")[1].split("\n## ")[0]
+        own, heat = (
+            manual.split(f"## {t}\n")[1].split("\n## ")[0] for t in (f"`[{section}]`", "Heat")
+        )
+        assert f"`{name}`" in own or f"{name}`" in heat
     assert case_warnings(read(manual.split("```toml")[1].split("```")[0])) == []
 
 

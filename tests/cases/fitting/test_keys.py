@@ -56,7 +56,7 @@ def test_names_are_completed(column, changes, free, keys):
         ({}, "adsorption_rate", "has its own transfer_rate"),
         ({}, "mass,bulk_density", "stand for each other"),
         ({}, "viscosity", "wakao"),
-        ({}, "temperature", "only converts units"),
+        ({}, "fluid.temperature", "only converts units"),
         ({}, "wall_porosity", "no wall layer"),
         ({}, "particle_diameter", "nothing in this case's 1D model depends on it"),
         ({}, "side", "Free column.diameter"),

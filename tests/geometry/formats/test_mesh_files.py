@@ -10,6 +10,7 @@ import pytest
 
 from packsorb.base import InputError
 from packsorb.cases.definition import case_to_toml, load_case
+from packsorb.geometry.beds.bed import MeshOptions
 from packsorb.geometry.beds.mesh_bed import MeshBed
 from packsorb.geometry.formats import mesh_files
 from packsorb.geometry.formats.mesh_files import read_mesh
@@ -116,7 +117,7 @@ def filled(tmp_path_factory):
 
 def test_the_solid_lies_in_the_coordinates_of_the_fluid(filled):
     bed = MeshBed.of(read_mesh(filled, 1e-3, solid=True))
-    solid, fluid = bed.solid(), bed.found.mesh
+    solid, fluid = bed.solid(MeshOptions(1.0, 3, False)), bed.found.mesh
     volumes = np.bincount(solid.bodies, cell_volumes(solid.mesh)) * solid.mesh.unit**3
     assert sorted(volumes) == pytest.approx(sorted(bed.grain_volumes()), rel=1e-9, abs=0)
     assert sorted(bed.true_radii()) == pytest.approx([0.6e-3, 1.2e-3], rel=1e-3)
@@ -151,7 +152,7 @@ def test_a_solid_that_does_not_fit_is_refused_where_it_is_needed(filled, monkeyp
         monkeypatch.setattr(mesh_files, "read_msh", lambda *_, c=changes: replace(file, **c))
         bed = MeshBed.of(read_mesh(filled, solid=True))
         with pytest.raises(InputError, match=cause):
-            bed.solid()
+            bed.solid(MeshOptions(1.0, 3, False))
 
 
 def test_a_missing_name_lists_those_found(tmp_path):

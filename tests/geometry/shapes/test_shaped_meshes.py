@@ -90,8 +90,8 @@ def test_a_mesh_keeps_each_volume_and_area_with_sharp_edges_and_holes(column):
 
 def test_pellets_settle_into_a_bed_that_the_seed_fixes():
     column, pellet = Column("cylinder", 12.0, 4.0), Pellet(1.0, 2.0)
-    bed, again, other = (pellet_bed(column, pellet, seed) for seed in (1, 1, 2))
-    assert bed.fingerprint() == again.fingerprint() != other.fingerprint()
+    bed, few = pellet_bed(column, pellet, 1), [pellet_bed(column, pellet, k, 5) for k in (1, 1, 2)]
+    assert few[0].fingerprint() == few[1].fingerprint() != few[2].fingerprint()
     assert bed.volumes == pytest.approx(2 * np.pi)
     assert 0 < bed.points[:, 0].min() < 1 and 11 < bed.points[:, 0].max() < 12
     plug = ShapedBed.of(open_contacts(bed)).plug()

@@ -81,7 +81,7 @@ def test_the_closures_of_an_averaged_bed_are_found_again():
     trials, middles = trials_for(solute, column), places[1:] - thickness / 2
     each = np.outer(np.full(len(middles), thickness), section)
     fields, taken, left = [], [], []
-    for admittance, decay, reach in trials:
+    for admittance, decay, reach, _ in trials:
         sinks, feed = bed.sinks(admittance, decay), 1.0 * (edges[:-1] < reach)
         c, flux = steady_state(bed.rings(), true.axial, sinks, 12.0, feed, np.append(middles, 12))
         fields.append(c[:-1])
@@ -93,7 +93,8 @@ def test_the_closures_of_an_averaged_bed_are_found_again():
     assert found.permeability == pytest.approx(1e-3) and found.misfit < 0.01
     assert found.velocity == pytest.approx(bed.velocity)
     # The film and the dispersion can stand in for each other, which their uncertainties must own.
-    assert np.all(abs(np.log(np.divide(found.transport, true))) < 2 * found.uncertainty)
+    misses = abs(np.log(np.divide(found.transport[:6], true[:6])))  # the last is for heat
+    assert np.all(misses < 2 * found.uncertainty[:6])
     assert np.all(found.uncertainty[:5] < 0.6)
 
     def outlet(each, admittance):

@@ -4,6 +4,7 @@
 """
 
 import json
+import logging
 import resource
 import sys
 import time
@@ -17,6 +18,7 @@ from scipy.interpolate import pchip_interpolate
 from timing import HERE, OUT, print_heading, print_row, timed
 
 import packsorb
+from packsorb.base import log
 from packsorb.cases.definition import case_to_toml
 from packsorb.cases.setup.describe_bed import describe_bed
 from packsorb.cases.setup.meshing import mesh_options, mesh_pores
@@ -118,6 +120,7 @@ def drawn(seed):
 
 def many(seeds=range(30)):
     print_heading("seed", "bed", "grains", "found", "cells", "solid's volume off by", "seconds")
+    log.setLevel(logging.ERROR)
     for seed in seeds:
         (name, case, count), start = drawn(seed), time.perf_counter()
         bed = describe_bed(case, COMM)

@@ -23,7 +23,11 @@ COSTLY = {"run.symmetry": "none", "run.refinement": 1.5, "averaged.diffusivity_r
 HEAT = {"adsorbent.heat_of_adsorption": 3e4, "fluid.temperature": 300, "fluid.density": 1.2}
 HEAT |= {f"{part}.heat_capacity": 1e3 for part in ("fluid", "adsorbent")}
 HEAT |= {"fluid.conductivity": 0.03, "adsorbent.conductivity": 0.3, "column.wall_thickness": 1e-3}
-HEAT |= {"column.wall_density": 8e3, "column.wall_heat_capacity": 500}
+HEAT |= {
+    "column.wall_density": 8e3,
+    "column.wall_heat_capacity": 500,
+    "column.wall_heat_transfer": 5,
+}
 
 
 def advised(message):

@@ -3,6 +3,7 @@
 from mpi4py import MPI
 
 import numpy as np
+from scipy import ndimage
 
 from packsorb.base import Floats, InputError, log
 from packsorb.base.memory import available_memory
@@ -14,9 +15,9 @@ from packsorb.geometry.formats.volumes import MOST_VOXELS, read_volume
 from packsorb.geometry.scans import tube
 from packsorb.geometry.scans.scanned import Account, column_wall, scanned_bed
 from packsorb.geometry.scans.segmenting import binned, segment
+from packsorb.geometry.shapes.grains import Grains
 
 _BYTES_A_VOXEL = 110
-_TOO_LOOSE = 0.55  # the porosity above which a solid that is all joined up may be the pores
 
 
 def scanned_geometry(scan: ImagePacking, size: ColumnSize) -> tuple[Geometry, Account]:
@@ -27,19 +28,24 @@ def scanned_geometry(scan: ImagePacking, size: ColumnSize) -> tuple[Geometry, Ac
     axis, sign = scan.axis or _likely_axis(volume), -1 if scan.solid == "dark" else 1
     volume = np.ascontiguousarray(_along(axis, volume)) * np.float32(sign)
     try:
-        found = segment(volume, None if scan.threshold is None else sign * scan.threshold)
+        threshold = None if scan.threshold is None else sign * scan.threshold
+        found = segment(volume, threshold)
         voxel = scan.voxel * scan.binning * found.binning
         wall, how = column_wall(found, size.shape, half_width_of(size), voxel)
         geometry, account = scanned_bed(found, wall, how, voxel, scan.grains == "spheres")
     except InputError as cause:
         raise InputError(f"{scan.path} is refused: {cause}.") from None
-    separated, last = account.steps[2], account.steps[-1]
-    if scan.solid is None and separated.porosity > _TOO_LOOSE and last.area < 0.9 * separated.area:
+    if scan.solid is None and isinstance(geometry, Grains) and _is_like_pores(geometry):
         log.warning(
-            f"The bright phase of {scan.path} is only {1 - separated.porosity:.0%} of it, and "
-            'hangs together as pores do. If the grains are dark, set packing.solid = "dark".'
+            f"The bright phase of {scan.path} is loose and yet hangs together, as pores do. If the "
+            'grains are dark, set packing.solid = "dark", and otherwise "bright".'
         )
     return geometry, account.as_read(axis, sign)
+
+
+def _is_like_pores(grains: Grains) -> bool:
+    fraction = grains.volumes.sum() / (grains.column.area * np.ptp(grains.extent()))
+    return bool(fraction < 0.42 and grains.open_areas.sum() < 0.92 * grains.areas.sum())
 
 
 def _along(axis: str, volume: Floats) -> Floats:
@@ -50,8 +56,8 @@ def _along(axis: str, volume: Floats) -> Floats:
 def _likely_axis(volume: Floats) -> str:
     """The longest, unless a round bed shows only along another."""
     axes = sorted("zyx", key=lambda axis: -volume.shape["zyx".index(axis)])
-    coarse = binned(volume, 2) if min(volume.shape) >= 32 else volume
-    rounds = [axis for axis in axes if tube.round_bed(_along(axis, coarse))]
+    smooth = ndimage.gaussian_filter(binned(volume, 1 + min(volume.shape) // 200), 1.0)
+    rounds = [axis for axis in axes if tube.round_bed(_along(axis, smooth))[1]]
     if len(rounds) != 1 or rounds[0] == axes[0]:
         return axes[0]
     if volume.shape["zyx".index(rounds[0])] < max(volume.shape):

@@ -25,10 +25,15 @@ def pore_label(volume: np.ndarray) -> float:
     return float(np.minimum(volume[1:], volume[:-1])[changes].min(initial=volume.max()))
 
 
+def noise_of(volume: Floats) -> float:
+    """Its standard deviation, from the usual second difference."""
+    some = volume[:, :: 1 + volume.shape[1] // 64]
+    return float(1.48 * np.median(abs(np.diff(some, 2, axis=0))) / np.sqrt(6))
+
+
 def smoothing_for(volume: Floats) -> float:
     """The width in voxels of the Gaussian filter that quiets the noise."""
-    some = volume[:, :: 1 + volume.shape[1] // 64]
-    noise = 1.48 * np.median(abs(np.diff(some, 2, axis=0))) / np.sqrt(6) if len(some) > 2 else 0
+    some, noise = volume[:, :: 1 + volume.shape[1] // 64], noise_of(volume)
     spread = np.ptp(np.quantile(ndimage.uniform_filter1d(some, 3, axis=0), [0.1, 0.9]))
     return float(np.clip(0.7 + 2.5 * noise / (spread + 1e-30), 0.7, 2.0))
 

@@ -19,6 +19,7 @@ from packsorb.geometry.shapes.grains import Duct, Grains
 
 _NARROWEST_GAP = 0.2  # voxels
 _CLEAR_SPACE = 0.3  # radii, which are added at an end that cuts grains
+_MOST_STILL = 0.05
 _SAME_WALL = 1.5  # voxels
 
 
@@ -115,6 +116,11 @@ def scanned_bed(
         return voxel * np.column_stack([points[:, 0] + 0.5, *wall.across(*points.T)])
 
     inside = wall.depths(shape)
+    if (still := np.mean(found.is_solid.all(axis=0), where=inside.min(axis=0) > 0)) > _MOST_STILL:
+        log.warning(
+            f"{still:.0%} of the column's section is solid from end to end, and counts as adsorbent. "
+            "If that is a wall, leave it out by [column] or packing.region, or check packing.axis."
+        )
     steps = [
         step(name, np.sum(solid & (inside > 0)), _faces(solid, inside > 0))
         for name, solid in (

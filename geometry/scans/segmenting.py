@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from packsorb.base import Floats, InputError, log
 from packsorb.geometry.scans import greys, separating, tube
-from packsorb.geometry.scans.deblurring import deblur
+from packsorb.geometry.scans.deblurring import Image, as_scanned, deblur
 from packsorb.geometry.scans.skins import Level
 from packsorb.geometry.scans.tube import Wall
 
@@ -17,6 +17,8 @@ FEWEST_VOXELS = 8  # across a grain
 # The thickest sphere within a grain is a little thinner than the grain.
 _INSCRIBED = 0.85
 _MOST_VOXELS, _ENOUGH_VOXELS = 64, 32  # across a grain: more are binned
+_SHARPENING = 1.6
+_NOISIEST, _BLURRIEST = 0.3, 0.1  # over the contrast, and over the width of a grain
 _LEEWAY = 3.0  # round a bed whose wall does not show
 
 
@@ -54,7 +56,7 @@ def segment(volume: Floats, threshold: float | None, binning: int = 1) -> Segmen
         volume, shown, threshold = (volume > threshold).astype(np.float32), threshold, None
     smoothing = 1.0 if is_sharp else greys.smoothing_for(volume)
     smooth = ndimage.gaussian_filter(volume, smoothing, mode="nearest")
-    bed = tube.round_bed(smooth)
+    bed, is_round = tube.round_bed(smooth)
     is_inside = (bed or Wall.box(volume.shape)).depths(volume.shape) > 2
     level = greys.otsu_threshold(smooth[is_inside]) if threshold is None else threshold
     deep = greys.cores(smooth, level, is_inside)
@@ -64,16 +66,19 @@ def segment(volume: Floats, threshold: float | None, binning: int = 1) -> Segmen
     level = (pores + grains) / 2 if threshold is None else threshold
 
     visible = bed and tube.visible_wall(smooth, bed, pores, grains - pores)
+    bed = bed if is_round else None
     wall = visible or (bed and bed.sized(bed.halves[0] + _LEEWAY)) or Wall.box(volume.shape)
     depths, image = wall.depths(volume.shape), volume.copy()
     if visible:
         own_blur = math.sqrt(max(visible.blur**2 - smoothing**2 - 1 / 6, 0.05))
         image -= np.float32(visible.contrast) * ndtr(-depths / np.float32(own_blur))
         smooth -= np.float32(visible.contrast) * ndtr(-depths / np.float32(visible.blur))
+    # Sharpened, the image has narrower necks between its grains.
+    smooth += smooth - ndimage.gaussian_filter(smooth, _SHARPENING * smoothing, mode="nearest")
     is_solid = (smooth > level) & (depths > 0)
     is_closed = separating.closed_pores(~is_solid & (depths > 0))
     is_seen = depths > (-0.5 if visible else 0)
-    del smooth, depths, is_inside
+    del smooth, is_inside
 
     log.info("Separating the grains")
     labels, thicknesses = separating.separate(separating.depth_in(is_solid | is_closed))
@@ -97,13 +102,27 @@ def segment(volume: Floats, threshold: float | None, binning: int = 1) -> Segmen
         low, high = (greys.local_grey(image, core) for core in deep)
         image = (image - low) / (high - low)
     image[ndimage.maximum_filter(is_closed, 3)] = 1
+    seen = Image(image, is_seen, is_sharp or threshold is not None, depths if visible else None)
     width = float(np.clip(thickness / 28, 0.75, 1.3))
-    bodies, blur = deblur(image, is_seen, labels, width, smoothing)
+    bodies, blur = deblur(seen, labels, width, smoothing)
     levels = [Level.of(body, width) for body in bodies]
+    if visible:
+        rest = (volume - np.float32(pores)) / np.float32(grains - pores)
+        rest -= as_scanned(bodies, volume.shape, blur)
+        rest -= np.median(rest[depths > 4])
+        visible = tube.wall_behind_grains(visible, depths, rest)
     found = visible
-    if bed and not visible:
+    if bed and not (visible and visible.contrast > 0):  # a dark rim may be the edge of the view
         points = [points for own in levels for points, _ in own.skins()]
-        found = tube.wall_on_grains(bed, points, thickness / 2) if points else None
+        resting = tube.wall_on_grains(bed, points, thickness / 2, volume.shape) if points else None
+        if resting and not (visible and visible.halves[0] < resting.halves[0] + _LEEWAY):
+            found = resting
+    noise = greys.noise_of(volume) / (grains - pores)
+    if noise > _NOISIEST or blur > _BLURRIEST * thickness:
+        log.warning(
+            f"The scan's noise is {noise:.0%} of its contrast, and its blur {blur / thickness:.0%} "
+            "of a grain, so the surfaces are uncertain. `packsorb mesh` draws them."
+        )
     level = shown if is_sharp else level
     return Segmented(volume, binning, level, blur, thickness, is_solid, is_closed, levels, found)
 

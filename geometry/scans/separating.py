@@ -18,7 +18,8 @@ def closed_pores(is_pore: np.ndarray) -> np.ndarray:
         raise InputError(
             "its pores do not connect the inlet to the outlet: they end at slice "
             f"{reached.max(initial=-1) + 1} of {len(labels)}. Check packing.solid, "
-            "packing.threshold and packing.axis, and leave any frit out by packing.region"
+            "packing.threshold and packing.axis, and leave any frit out by packing.region. Pores "
+            "also close up between grains of under 8 voxels"
         )
     is_open = np.zeros(labels.max() + 1, bool)
     is_open[[0, *first, *last]] = True

@@ -57,7 +57,7 @@ class Level:
 
     def crosses(self, wall: Wall) -> bool:
         depths = wall.depth(*(own - 1 for own in np.ogrid[self.box]))
-        return bool(np.any((self.values > 0) & (depths < -0.49)))
+        return bool(np.any((self.values > 0.9 * self.values.max()) & (depths < -0.49)))
 
     def within(self, wall: Wall, slices: int, gap: float) -> "Level":
         """Cut by the image's ends, and that far from the wall."""

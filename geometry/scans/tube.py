@@ -15,6 +15,7 @@ _RAYS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 _STEP = 0.25
 _LAG = 3  # slices between which a bed changes, and a wall does not
 _VISIBLE = 0.2  # the least contrast of a wall, over that of the grains
+_ROUND = 0.84  # the least width of a round bed, over that of the circle round it
 _SLACK = 2.5  # by which a tube may seem to leave the image
 
 
@@ -56,22 +57,32 @@ class Wall:
         return replace(self, halves=(half_width, half_width))
 
 
-def round_bed(smooth: Floats) -> Wall | None:
-    """The circle round all that changes along the axis, if it lies within the image."""
+def round_bed(smooth: Floats) -> tuple[Wall | None, bool]:
+    """The circle round all that changes along the axis, if it lies within the image.
+
+    Also whether that part fills the circle, as a bed in a tube does and a block does not.
+    """
     if len(smooth) <= _LAG:
-        return None
+        return None, False
     pairs = zip(smooth[:-_LAG], smooth[_LAG:], strict=True)
     change = ndimage.uniform_filter(sum((after - before) ** 2 for before, after in pairs), 3)
     low, high = np.quantile(change, [0.06, 0.97])
     # Where the bed fills the image there is no still part to show the noise.
     is_bed = ndimage.binary_opening(change > min(low, 0.25 * high) + 0.2 * high, iterations=2)
     if not is_bed.any():
-        return None
+        return None, False
     points = np.argwhere(is_bed)
-    outermost = points[np.argmax(points @ _RAYS.T, axis=0)]
+    reaches = points @ _RAYS.T
+    outermost = points[np.argmax(reaches, axis=0)]
     wall = enclosing(np.column_stack([np.zeros(len(_RAYS)), outermost]), _RAYS)
-    room = np.minimum(wall.middle + 0.5, np.array(smooth.shape[1:]) - 0.5 - wall.middle).min()
-    return wall if wall.halves[0] < room + _SLACK else None
+    if wall.halves[0] > _room_for(wall, smooth.shape) + _SLACK:
+        return None, False
+    return wall, bool(np.ptp(reaches, axis=0).min() > _ROUND * 2 * wall.halves[0])
+
+
+def _room_for(wall: Wall, shape: tuple[int, ...]) -> float:
+    middle = wall.middle + wall.slope * shape[0] / 2
+    return float(np.minimum(middle + 0.5, np.array(shape[1:]) - 0.5 - middle).min())
 
 
 def enclosing(points: Floats, outward: Floats) -> Wall:
@@ -121,13 +132,35 @@ def visible_wall(smooth: Floats, bed: Wall, pores: float, contrast: float) -> Wa
     return replace(wall.sized(radius + shift), contrast=contrast, blur=blur)
 
 
-def _edge(places: Floats, profile: Floats, plateau: float) -> tuple[float, float, float]:
-    """The height, place and blur of a step up. A thin wall steps down before it is all up."""
+def wall_behind_grains(wall: Wall, depths: Floats, greys: Floats) -> Wall:
+    """Its radius again, from ``greys`` that are 0 in the pores, and have the grains taken out."""
+    near = np.flatnonzero(abs(depths + 2) < 7)
+    bands = ((5 - depths.flat[near]) / _STEP).astype(int)
+    counts = np.bincount(bands)
+    places, profile = (
+        np.bincount(bands, own.flat[near])[counts > 0] / counts[counts > 0]
+        for own in (depths, greys)
+    )
+    if places.min() > -2 * wall.blur:  # too little of it shows
+        return wall
+    shift = _edge(-places, profile, max(profile, key=abs), 10.0)[1]
+    return wall.sized(wall.halves[0] + shift)
+
+
+def _edge(
+    places: Floats, profile: Floats, plateau: float, trust: float = 0.0
+) -> tuple[float, float, float]:
+    """The height, place and blur of a step up. A thin wall steps down before it is all up.
+
+    ``trust`` is the weight that holds the profile's foot at zero.
+    """
 
     def misfit(numbers: Floats) -> Floats:
         base, up, down, start, thickness, blur = numbers
         rise, fall = (ndtr((places - start - own) / blur) for own in (0, thickness))
-        return np.append(base + up * rise - down * fall - profile / plateau, 0.01 * (up - 1))
+        return np.append(
+            base + up * rise - down * fall - profile / plateau, [0.01 * (up - 1), trust * base]
+        )
 
     bounds = [-0.3, 0.8, 0, -2, 2, 0.3], [0.3, 3, 4, 2, 12, 6]
     _, up, _, start, _, blur = least_squares(misfit, [0, 1, 0.5, 0, 6, 1.4], bounds=bounds).x
@@ -155,9 +188,29 @@ def _fitted(x: Floats, outward: Floats, heights: Floats) -> tuple[Wall, float]:
     return wall, float(np.median(misses))
 
 
-def wall_on_grains(bed: Wall, skins: list[Floats], radius: float) -> Wall | None:
+def wall_on_grains(
+    bed: Wall, skins: list[Floats], radius: float, shape: tuple[int, ...]
+) -> Wall | None:
     """A wall that does not show, from the points of the grains that rest on it, if enough do."""
-    wall = bed
+    return _fitted_to(bed, skins, radius, shape) or _inscribed(skins, radius, shape)
+
+
+def _inscribed(skins: list[Floats], radius: float, shape: tuple[int, ...]) -> Wall | None:
+    """The image may be cropped to the very bed."""
+    wall = replace(Wall.box(shape), is_round=True).sized(min(shape[1:]) / 2)
+    rooms = np.array([wall.depth(*own.T).min() for own in skins])
+    fits = np.sum(rooms < 0.7) >= 6 and rooms.min() > -2 and wall.halves[0] > 1.5 * radius
+    return wall if fits else None
+
+
+def _fitted_to(
+    bed: Wall, skins: list[Floats], radius: float, shape: tuple[int, ...]
+) -> Wall | None:
+    # The image does not show where a grain ends that comes so near to one of its sides.
+    wall, box = bed, Wall.box(shape)
+    skins = [own for own in skins if box.depth(*own[np.argmin(bed.depth(*own.T))]) > 1]
+    if len(skins) < 6:
+        return None
     for _ in range(3):
         points = np.array([own[np.argmin(wall.depth(*own.T))] for own in skins])
         outward = np.column_stack(wall.across(*points.T))
@@ -172,7 +225,8 @@ def wall_on_grains(bed: Wall, skins: list[Floats], radius: float) -> Wall | None
     touching = rooms[rooms < np.sort(rooms)[:6].max() + 0.4]
     if len(touching) < 6 or np.median(touching) > 1 or wall.halves[0] < 1.5 * radius:
         return None
-    return wall.sized(wall.halves[0] - float(np.median(touching)))
+    wall = wall.sized(wall.halves[0] - float(np.median(touching)))
+    return wall if wall.halves[0] < _room_for(wall, shape) + 1 else None
 
 
 def _room(depths: Floats) -> float:

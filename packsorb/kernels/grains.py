@@ -20,7 +20,7 @@ class RadialStep:
         conductances: Floats,
         pores: Floats | float,
     ) -> None:
-        parts = weights, surface, lag, conductances, np.broadcast_to(pores, len(lag)), stiffness
+        parts = weights, surface, lag, conductances, np.resize(pores, len(lag)), stiffness
         self._table = np.concatenate([np.ravel(part) for part in parts], dtype=float)
         self._width = int(abs(np.subtract(*np.nonzero(stiffness))).max(initial=0))
         self._shape = lag.shape

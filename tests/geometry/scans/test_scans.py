@@ -48,10 +48,18 @@ def labelled(greys):
         ({"tube": 1.5, "tilt": 0.02}, np.asarray, {}),
         ({"tube": 0.0}, cupped, {}),
         ({"tube": 0.5}, lambda greys: -greys.T, {"solid": "dark"}),
+        ({"tube": 0.0}, lambda greys: greys[:, 8:-8, 8:-8], {}),
         ({"tube": 1.0}, np.asarray, {"threshold": 110}),
         ({"blur": 0, "noise": 0}, labelled, {}),
     ],
-    ids=["tilted tube", "beam hardening", "dark and along x", "own threshold", "labels"],
+    ids=[
+        "tilted tube",
+        "beam hardening",
+        "dark and along x",
+        "no margin",
+        "own threshold",
+        "labels",
+    ],
 )
 def test_a_scan_gives_its_bed(known, bed_of, look, saved, keys):
     column, _, radii = known
@@ -88,6 +96,12 @@ def test_a_box_cuts_grains_whose_cuts_take_up_nothing_and_closed_pores_are_fille
     assert bed.grains.open_areas.sum() == pytest.approx(spheres * 4 * np.pi * 0.9e-3**2, rel=0.1)
     assert bed.grains.areas.sum() == pytest.approx(1.5 * bed.grains.open_areas.sum(), rel=0.1)
     assert bed.scan.steps[1].porosity < bed.scan.steps[0].porosity - 0.001
+
+
+def test_dark_grains_that_are_taken_for_pores_are_warned_of(bed_of):
+    with collected_warnings() as warnings:
+        bed_of(-tomogram(*beads(3.0, 30), VOXEL, margin=8, tube=1))
+    assert any('packing.solid = "dark"' in warning for warning in warnings)
 
 
 def blocked(greys):

@@ -76,7 +76,7 @@ class _Shapes:
     def law(self, grain: int = -1, care: float = 1.0) -> remeshing.ShapeLaw:
         """With more ``care`` the triangles keep nearer to the surface."""
         column, sizes = self.grains.column, self.sizes
-        own = self.grains.radii[grain] if grain >= 0 else min(self.radius, column.half_width)
+        own = self.radii[grain] if grain >= 0 else min(self.radius, column.half_width)
         radius = max(own, self.radius / 2) if self.grains.are_smooth else own
         fineness = 2 * sizes.largest
         constants = remeshing.Constants(
@@ -93,8 +93,13 @@ class _Shapes:
         return remeshing.ShapeLaw(self.grains.tree, *self.traits, constants, grain)
 
     @cached_property
+    def radii(self) -> Floats:
+        """3V/A, except that a thin ring or flake needs no cells as small as that."""
+        return np.maximum(self.grains.radii, 0.7 * np.cbrt(3 / (4 * np.pi) * self.grains.volumes))
+
+    @cached_property
     def radius(self) -> float:
-        return float(np.average(self.grains.radii, weights=self.grains.areas))
+        return float(np.average(self.radii, weights=self.grains.areas))
 
     def triangulate(self, grain: int, care: float = 1.0) -> tuple[Surface, Floats]:
         """With the ends (n, 2, 3) of its sharp sides."""

@@ -60,10 +60,11 @@ def known():
     column = replace(column, length=round(column.length / voxel) * voxel)
     headings = "porosity", "area", "pressure drop", "outlet", "centres", "radii"
     print_heading("bed", *headings)
-    for name, shrink in (("touching", 0.004), ("with gaps of 2%", None)):
+    for name, shrink in (("with gaps of 1% or less", 0.006), ("with gaps of 2%", None)):
         opened = open_contacts(Packing(column, centres, radii, radii), shrink).radii
         np.savetxt(path := FOLDER / "known.csv", np.column_stack([centres, opened]))
         keys = {"packing.kind": "file", "packing.path": path, "packing.unit": "mm"}
+        keys |= {"packing.particle_radius": None}
         keys |= {"packing.axis": "x", "packing.shrink": 0, "column.length": f"{column.length} mm"}
         truth = packsorb.simulate(packsorb.load_case(BASE, keys | {"run.refinement": 1.4}))
         # The scan is of the very spheres that were solved.

@@ -9,6 +9,7 @@ from packsorb.cases.assessment.measuring import Measurements
 from packsorb.cases.assessment.plan import Plan
 from packsorb.cases.setup import check_limits
 from packsorb.geometry.beds.resolved import bed_of
+from packsorb.geometry.shapes.grains import Grains
 
 #: A 1D model holds if its outlet stays this near to the column's, over c_in.
 TOLERANCE = 0.05
@@ -16,6 +17,7 @@ TOLERANCE = 0.05
 # What docs/assessment.md verifies. Lengths are in grain diameters.
 _NARROWEST, _SHORTEST_BED, _SHORTEST_PIECE, _NARROWEST_STAND_IN = 3.9, 18.0, 7.0, 8.0
 _HIGHEST_PECLET, _HIGHEST_PECLET_OF_ARRAYS, _HIGHEST_THERMAL_PECLET = 1e5, 3.0, 100.0
+_MOST_CUTS = 0.1
 _WIDEST_SPREAD, _MOST_CLEAR = 0.15, 0.15
 _WORST_MISFIT, _WORST_DENSITY = 0.04, 0.2
 _LARGEST_JUMP = 0.6  # but for the first, which the fluid between the grains makes
@@ -88,6 +90,12 @@ def unverified(
             f"The bed leaves {clear:.0%} of the column's length clear, which averaging leaves out.",
         ),
     ]
+    if isinstance(grains := plan.bed.geometry(), Grains):
+        cuts = 1 - grains.open_areas.sum() / grains.areas.sum()
+        reason = (
+            f"Cuts make up {cuts:.0%} of the grains' surface, and the pieces count them as open."
+        )
+        limits.append((cuts > _MOST_CUTS, reason))
     if found:
         misfits = [[each.misfit for each in piece.closures] for piece in found.pieces]
         misfit = np.mean(misfits, axis=0).max()

@@ -29,7 +29,7 @@ _UNITS = {
     "K": r"\bK\b|kelvin",
 }
 _TEMPERATURE = re.compile(r"(?i)\btemp(?:erat\w*|\d*)\b|thermo|\btc ?\d|(?-i:^T ?\d)")
-_LENGTH = r"(\d+(?:[.,]\d+)?) ?(mm|cm|m|in)\b"
+_LENGTH = r"(\d+(?:[.,]\d+)?) ?((?i:mm|cm|m|in))\b"
 _RADIUS = re.compile(rf"(?i)\br ?=? ?{_LENGTH}")
 _OUTLET = re.compile(r"(?i)\b(?:t ?)?(?:out(?:let)?|exit|effluent)\b")
 _ELSEWHERE = re.compile(r"(?i)\b(?:t ?)?(?:inlet|feed|amb\w*|room|wall|jacket|bath|set ?point)\b")
@@ -152,7 +152,7 @@ def _units_in(text: str) -> list[str]:
 def _place_in(name: str, where: str) -> float | None:
     lengths = re.findall(_LENGTH, _RADIUS.sub("", name))
     if len(lengths) == 1 and not _OUTLET.search(name):
-        return place_of(" ".join(lengths[0]))
+        return place_of(" ".join(lengths[0]).lower())
     if not lengths and _OUTLET.search(name):
         return None
     raise InputError(

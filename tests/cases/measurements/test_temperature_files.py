@@ -23,6 +23,7 @@ def read(tmp_path, heading, values, places=None, times=(0, 60, 120, 180), **opti
         ("T_K_z71.5mm", KELVINS, 0.0715),
         ("T_K_z60mm_r21mm", KELVINS, 0.06),
         ("T at 5 cm (°C)", KELVINS - 273.15, 0.05),
+        ("T AT 5 CM (°C)", KELVINS - 273.15, 0.05),
         ("Temperatur 2,5 cm [degC]", KELVINS - 273.15, 0.025),
         ("TC1 2 in (°F)", 1.8 * KELVINS - 459.67, 0.0508),
         ("outlet_temperature_K", KELVINS, None),

@@ -98,6 +98,7 @@ class HomogenizedModel(SpatialModel):
         entries = {
             "mesh_porosity": comm.allreduce(volumes.sum()) / column.volume,
             "pressure_drop": total,
+            "bed": {"pressure_gradient": total / column.length},
             "permeability": viscosity * inventory.flow_rate * column.length / (column.area * drop),
             "flow_solver": solver,
             "transport_solver": solver,

@@ -38,6 +38,7 @@ from packsorb.solvers.equations.grain_diffusion import (
     with_conduction,
     with_interior,
 )
+from packsorb.solvers.equations.pressure_gradient import Gradient, interior_gradient, windows
 from packsorb.solvers.equations.wall import with_wall
 from packsorb.solvers.fem.domain import Domain
 from packsorb.solvers.sorption.porous import PorousGrains
@@ -82,6 +83,7 @@ class PoreModel(SpatialModel):
             with steady_advice(reynolds_number(case, bed)):
                 flow = cached_flow(domain, area, plan.direct_flow, inertia * domain.unit)
             drop = pressure_unit * stokes.pressure_drop(domain, flow)
+            gradient = _gradient(bed, domain, flow)
         with watch.stage("transport"):
             free_dropped(comm)
             space = flow.pressure.function_space
@@ -106,6 +108,7 @@ class PoreModel(SpatialModel):
         entries = {
             "mesh_porosity": fluid_volume / column.volume,
             "pressure_drop": drop,
+            "bed": _gradient_entries(gradient, pressure_unit / domain.unit, bed, fluid_volume),
             "permeability": fluid.viscosity * superficial * column.length / drop,
             "flow_solver": "direct" if plan.direct_flow and not inertia else "iterative",
             "inertia": bool(inertia),
@@ -124,6 +127,23 @@ class PoreModel(SpatialModel):
         return SpatialProblem(
             *shared, inventory, bed.radial_porosity, entries, inside, grain.rows > 2
         )
+
+
+def _gradient(bed: Bed, domain: Domain, flow: stokes.Flow) -> Gradient | None:
+    found = windows(*bed.plug()[:2], bed.particle_diameter, bed.period())
+    return interior_gradient(domain, flow, *np.divide(found, domain.unit)) if found else None
+
+
+def _gradient_entries(
+    gradient: Gradient | None, unit: float, bed: Bed, fluid_volume: float
+) -> dict[str, float]:
+    """Its error also has what Kozeny's law makes of any solid that the mesh lacks."""
+    if gradient is None:
+        return {}
+    porosity = bed.plug().porosity
+    lacking = abs(1 - (1 - fluid_volume / bed.column.volume) / (1 - bed.porosity))
+    error = gradient.error + gradient.value * lacking * (2 + 3 * (1 - porosity) / porosity)
+    return {"pressure_gradient": unit * gradient.value, "pressure_gradient_error": unit * error}
 
 
 def _with_grains(

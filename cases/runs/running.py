@@ -23,6 +23,8 @@ from packsorb.cases.transient.model import Model, RunContext, Solution
 from packsorb.cases.transient.result import FORMAT_VERSION, Result, Table
 from packsorb.geometry.beds.bed import Bed
 
+_NO_GRADIENT = dict.fromkeys(("pressure_gradient", "pressure_gradient_error"))
+
 
 def run_case(case: Case, model: Model, context: RunContext) -> Result:
     """All ranks call this, and all get the result."""
@@ -97,7 +99,7 @@ def run_case(case: Case, model: Model, context: RunContext) -> Result:
         "column": vars(bed.column),
         "particle_diameter": bed.particle_diameter,
         "inlet_velocity": inlet_velocity(case, bed.column.area),
-        "bed": description.bed_summary(case, bed),
+        "bed": description.bed_summary(case, bed) | _NO_GRADIENT | entries.get("bed", {}),
         "model_1d": _coefficients(averaged) | {"error_estimate": line and line.error},
         "dimensionless": numbers,
         "warnings": comm.bcast(warnings),

@@ -81,6 +81,10 @@ class Convergence:
         """By name. A solute's are under NAME_SOLUTE, and the first one's also without that."""
         each = self._of_solutes
         found = {"pressure_drop": self._pressure_drop()} | next(iter(each.values()))
+        beds = [[run.summary["bed"] for run in runs] for runs in self._runs]
+        if beds[0][0].get("pressure_gradient_error"):
+            gradients = ([bed["pressure_gradient"] for bed in own] for own in beds)
+            found["pressure_gradient"] = self._estimate(next(gradients), next(gradients))
         return found | {named(key, name): own[key] for name, own in each.items() for key in own}
 
     @cached_property

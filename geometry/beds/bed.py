@@ -86,6 +86,10 @@ class Bed:
         """The volume that a laboratory would call the bed's."""
         return self.column.volume
 
+    def period(self) -> float | None:
+        """The length after which a regular array repeats."""
+        return None
+
     def radial_porosity(self, wall_distances: Floats) -> Floats | None:
         return None
 

@@ -60,6 +60,9 @@ class SphereBed(Bed):
         is_full = clear < 1.5 * self.particle_diameter
         return self.column.volume if is_full else self.column.area * (end - start)
 
+    def period(self) -> float | None:
+        return 2 * self.packing.pattern.step if self.packing.pattern else None
+
     def radial_porosity(self, wall_distances: Floats) -> Floats:
         return radial_porosity(self.packing, wall_distances)
 

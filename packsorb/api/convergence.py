@@ -33,6 +33,7 @@ _PRODUCTS = tuple(
     for ending in (".csv", "-runs.csv", "-curves.csv", "-case.toml", ".png", ".pdf")
 )
 _UNITS = {"pressure": "Pa", "outlet": "c_in", "breakthrough": "s", "mean": "mol/kg"}
+_UNITS["pressure_gradient"] = "Pa/m"
 
 
 def converge(
@@ -86,6 +87,7 @@ def summary_rows(study: Convergence) -> list[dict[str, Any]]:
     """A row for each quantity. A curve is shown where the case as run is furthest off."""
     rows, names = [], ["pressure_drop"]
     names += [named(key, solute) for solute, own in solute_estimates(study).items() for key in own]
+    names += study.estimates.keys() & {"pressure_gradient"}
     for name in names:
         found = study.estimates[name]
         value, as_run = np.atleast_1d(found.value, found.as_run)
@@ -93,7 +95,7 @@ def summary_rows(study: Convergence) -> list[dict[str, Any]]:
         rows.append(
             {
                 "quantity": name,
-                "unit": _UNITS[name.partition("_")[0]],
+                "unit": _UNITS.get(name) or _UNITS[name.partition("_")[0]],
                 "time_s": float(study.time[worst]) if np.ndim(found.value) else None,
                 "value": float(value[worst]),
                 "error": found.error,

@@ -74,12 +74,16 @@ def _default_folder(name: str, reuse: bool) -> Path:
 def _answers(result: Result) -> list[tuple[str, str]]:
     from packsorb.cases.models.registry import model_of
     from packsorb.cases.transient.solutes import each_solute
+    from packsorb.figures.error_bars import with_bar
     from packsorb.report.answers import heat_and_gas, verdict
 
     summary, model = result.summary, model_of(result)
     lines, bed = {"Verdict": verdict(result)}, summary["bed"]
     if result.pressure_drop is not None:
         lines["Pressure drop"] = f"{result.pressure_drop:.4g} Pa"
+    if error := bed.get("pressure_gradient_error"):
+        inside = with_bar(bed["pressure_gradient"], error)
+        lines["Pressure drop"] += f", with a gradient of {inside} Pa/m inside the bed"
     if bed["mean_shrink"] > 0 and model.resolves_grains:
         lines["Shrinking"] = (
             f"took the bed's porosity from {bed['porosity_before_shrinking']:.4f} to "

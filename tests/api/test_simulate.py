@@ -91,6 +91,12 @@ def test_the_pressure_drop_of_a_wider_array():
     assert default_run("cubic-96").pressure_drop == pytest.approx(expected, rel=0.015)
 
 
+@pytest.mark.parametrize("name", ["cubic-12", "cubic-96"])
+def test_the_gradient_inside_an_array_is_that_of_developed_flow(name):
+    bed, exact = default_run(name).summary["bed"], VALUES["developed_pressure_drop"][name] / 0.168
+    assert abs(bed["pressure_gradient"] - exact) < bed["pressure_gradient_error"] < 0.01 * exact
+
+
 @SLOW
 @pytest.mark.parametrize("name", ["cubic-324", "cubic-768", "cubic-1500"])
 def test_a_plug_inlet_adds_little_to_the_developed_pressure_drop(name):

@@ -70,7 +70,9 @@ class Plan:
 
     @property
     def resolved_grains(self) -> int:
-        return sum(piece.particles for piece in self.pieces)
+        """Pieces that are cut from a short bed overlap."""
+        count = sum(piece.particles for piece in self.pieces)
+        return count if self.are_poured else min(count, self.grains)
 
     def describe(self) -> str:
         first, about = self.pieces[0], "about " * (self.bed.particles is None)

@@ -54,7 +54,8 @@ def unverified(
     start, end, *_ = plan.bed.plug()
     length, radii = (end - start) / plan.diameter, plan.bed.true_radii()
     piece = min(np.ptp(bed_of(each).plug()[:2]) for each in plan.pieces)
-    is_array, more = plan.is_array, " Raise --max-grains." * (plan.pieces[0].particles != plan.grains)
+    is_array = plan.is_array
+    more = " Raise --max-grains." * (plan.pieces[0].particles != plan.grains)
     fastest = _HIGHEST_PECLET_OF_ARRAYS if is_array else _HIGHEST_PECLET
     limits = [
         (

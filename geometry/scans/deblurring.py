@@ -71,7 +71,7 @@ class Image:
     depths: Floats | None
 
     def lack(self, model: Floats) -> Floats:
-        """What the greys have beyond those of the ``model``, where only a surface can explain it."""
+        """What the greys have beyond the ``model``, where only a surface can explain it."""
         lack = self.greys - model
         if not self.are_fixed:
             pores, grains = (self._mean(lack, abs(model - own) < _PURE) for own in (0, 1))

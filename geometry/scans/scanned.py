@@ -118,8 +118,9 @@ def scanned_bed(
     inside = wall.depths(shape)
     if (still := np.mean(found.is_solid.all(axis=0), where=inside.min(axis=0) > 0)) > _MOST_STILL:
         log.warning(
-            f"{still:.0%} of the column's section is solid from end to end, and counts as adsorbent. "
-            "If that is a wall, leave it out by [column] or packing.region, or check packing.axis."
+            f"{still:.0%} of the column's section is solid from end to end, and counts as "
+            "adsorbent. If that is a wall, leave it out by [column] or packing.region, or check "
+            "packing.axis."
         )
     steps = [
         step(name, np.sum(solid & (inside > 0)), _faces(solid, inside > 0))

@@ -18,8 +18,8 @@ from packsorb.solvers.fem.domain import Domain
 _MARGIN, _WIDTH = 1.5, 3.0
 _SHORTEST = 3.0  # bed
 _QUADRATURE = 4
-# The error in the dissipation goes as that in ∫ |∇u|², of which ∫ (∇·u)² shows a part. Against finer
-# meshes, it is up to 2.2 times that part.
+# The error in the dissipation goes as that in ∫ |∇u|², of which ∫ (∇·u)² shows a part. Against
+# finer meshes, it is up to 2.2 times that part.
 _PER_DIVERGENCE, _SOLVER = 3.0, 1e-4
 
 

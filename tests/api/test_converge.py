@@ -78,7 +78,8 @@ def test_each_solute_has_its_own_estimates_rows_and_panels():
     assert found["breakthrough_5%"].value == found["breakthrough_5%_A"].value
     assert found["mean_loading_absent"].error == 0 and "breakthrough_5%_absent" not in found
     rows = [row["quantity"] for row in summary_rows(study)]
-    assert len(rows) == 1 + 4 + 4 + 3 + ("pressure_gradient" in found) and "outlet_flux_mean" not in rows
+    assert len(rows) == 1 + 4 + 4 + 3 + ("pressure_gradient" in found)
+    assert "outlet_flux_mean" not in rows
     assert len(draw_convergence(study).axes) == 3 * 3 + 1
 
 

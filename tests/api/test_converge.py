@@ -37,6 +37,7 @@ def made_up(case, cells=lambda level: round(3000 * level**3), rim=0.0):
         "time_tolerance": time_tolerance(case),
         "pressure_drop": 0.02 * (1 + in_space) + rim * math.log(level),
         "breakthrough_times": {"5%": 200 * (1 - in_space + in_time), "95%": None},
+        "bed": {"pressure_gradient": 0.1 * (1 + in_space), "pressure_gradient_error": 1e-3},
         "column": {"half_width": 0.007},
         "inlet_velocity": 2.26e-3,
     }
@@ -49,6 +50,7 @@ def test_the_errors_in_space_and_in_time_are_told_apart_and_both_removed():
     study = refine(packsorb.load_case("cubic-12"), made_up)
     assert [run.case.run.refinement for run in study.mesh_runs] == [1, 1.5, 2.25]
     assert "breakthrough_95%" not in study.estimates
+    assert study.estimates["pressure_gradient"].value == pytest.approx(0.1, rel=1e-7)
     for name, exact in {"outlet_flux_mean": TIMES / 4000, "breakthrough_5%": 200}.items():
         found = study.estimates[name]
         assert (found.mesh.order, found.time.order) == pytest.approx((3, 4), rel=1e-3)
@@ -78,7 +80,7 @@ def test_each_solute_has_its_own_estimates_rows_and_panels():
     assert found["breakthrough_5%"].value == found["breakthrough_5%_A"].value
     assert found["mean_loading_absent"].error == 0 and "breakthrough_5%_absent" not in found
     rows = [row["quantity"] for row in summary_rows(study)]
-    assert len(rows) == 1 + 4 + 4 + 3 + ("pressure_gradient" in found)
+    assert len(rows) == 1 + 4 + 4 + 3 + 1
     assert "outlet_flux_mean" not in rows
     assert len(draw_convergence(study).axes) == 3 * 3 + 1
 

@@ -22,7 +22,7 @@ from packsorb.cases.setup.grains import adsorbent_sites, grain_interior
 from packsorb.cases.setup.heat import thermal_diffusivity
 from packsorb.cases.setup.meshing import cached_flow, mesh_pores, refinement_of, steady_advice
 from packsorb.geometry.beds.bed import Bed, Geometry, MeshOptions
-from packsorb.geometry.beds.resolved import bed_of, opened, shrunk_twice
+from packsorb.geometry.beds.resolved import bed_of, opened, shrunk_further
 from packsorb.homogenization.pieces import by_elements, by_walkers, measures, sections
 from packsorb.homogenization.pieces.closures import Closures
 from packsorb.homogenization.pieces.matching import match, permeability
@@ -104,7 +104,7 @@ def measure_pieces(
     }
     again = "the first piece again" if count > 1 else "the flow again"
     jobs[f"{again}, on a coarser mesh"] = first, COARSER * refinement
-    if twice := shrunk_twice(first):
+    if twice := shrunk_further(first, 2):
         jobs[f"{again}, with wider gaps"] = twice, COARSER * refinement
     found: list[Measurement] = []
     shares: dict[float, float] = {}

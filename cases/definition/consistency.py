@@ -32,6 +32,12 @@ def checked(case: Case) -> Case:
         raise InputError(
             f"run.output_interval gives more than {MAX_OUTPUT_ROWS:,} rows up to run.end_time."
         )
+    parts = run.refinement / (run.base_refinement or run.refinement)
+    if abs(parts - max(round(parts), 1)) > 0.01:
+        raise InputError(
+            f"run.refinement = {run.refinement:g} must be a whole multiple of "
+            f"run.base_refinement = {run.base_refinement:g}, whose cells it cuts into parts."
+        )
     check_packing(case.packing)
     return case if case.packing.kind == "mesh" else _with_column_shape(case)
 

@@ -128,7 +128,7 @@ class Averaged:
 
 @dataclass(frozen=True, kw_only=True)
 class Run:
-    """``refinement`` divides every mesh size."""
+    """``refinement`` divides every mesh size. It may cut up the cells of ``base_refinement``."""
 
     end_time: float | None = key(Number("s"), None)
     output_interval: float | None = key(Number("s"), None)
@@ -139,6 +139,8 @@ class Run:
         Word(("coarse", "standard", "fine")), "standard"
     )
     refinement: float = key(Number("", 0.3, 16), 1.0)
+    base_refinement: float | None = key(Number("", 0.3, 16), None)
+    accuracy: float | None = key(Number("", 1e-6, 0.1), None)
     time_tolerance: float | None = key(Number("", 1e-12, 0.1), None)
     geometry_order: int = key(Whole(1, 3), 3)
     boundary_layers: Literal["auto", "always", "none"] = key(

@@ -8,11 +8,12 @@ from mpi4py import MPI
 
 import numpy as np
 
-from packsorb.base import log
+from packsorb.base import Floats, log
 from packsorb.base.progress import Stopwatch
 from packsorb.cases.definition import Case
 from packsorb.cases.definition.heat_checks import has_heat
-from packsorb.cases.models.boundary_check import check_boundary_layers
+from packsorb.cases.models.boundary_layers import boundary_layer_numbers
+from packsorb.cases.models.radial_error import radial_bands
 from packsorb.cases.setup.bed import inlet_velocity
 from packsorb.cases.setup.grains import adsorbent_sites, check_solid, grain_interior
 from packsorb.cases.setup.heat import has_inertia, reynolds_number, thermal_diffusivity, wall_of
@@ -26,9 +27,11 @@ from packsorb.cases.setup.meshing import (
 )
 from packsorb.cases.setup.resources import plan_run
 from packsorb.cases.setup.sorption import grain_density, uptake_of
+from packsorb.cases.transient.accuracy import Effort
+from packsorb.cases.transient.breakthrough import Curves
 from packsorb.cases.transient.problem import SpatialProblem
 from packsorb.cases.transient.spatial import SpatialModel
-from packsorb.geometry.beds.bed import Bed
+from packsorb.geometry.beds.bed import Bed, MeshOptions
 from packsorb.geometry.meshes.slabs import Slabs
 from packsorb.solvers.algebra.freeing import free_dropped
 from packsorb.solvers.equations import stokes, transport
@@ -39,6 +42,7 @@ from packsorb.solvers.equations.grain_diffusion import (
     with_interior,
 )
 from packsorb.solvers.equations.pressure_gradient import Gradient, interior_gradient, windows
+from packsorb.solvers.equations.transport_defect import FluidTerms, TransportDefects
 from packsorb.solvers.equations.wall import with_wall
 from packsorb.solvers.fem.domain import Domain
 from packsorb.solvers.sorption.porous import PorousGrains
@@ -48,6 +52,8 @@ from packsorb.solvers.stepping.operation import Inventory
 from packsorb.solvers.stepping.stacking import stack
 
 _ELEMENTS_FOR_HEAT = 1
+# The gaps and an array's mirror planes force many cells, whatever the sizes.
+_ORDER, _ORDER_OF_ARRAYS = 2.7, 2.0
 
 
 class PoreModel(SpatialModel):
@@ -55,12 +61,37 @@ class PoreModel(SpatialModel):
     resolves_grains = True
 
     def check_memory(self, case: Case, bed: Bed, comm: MPI.Intracomm) -> None:
-        check_memory(case, bed, options := mesh_options(case, bed), comm)
-        if (case.adsorbent.uptake == "porous" or has_heat(case)) and (solid := bed.solid(options)):
-            check_solid(solid, _elements(case, bed), len(case.by_solute), comm)
+        _check_memory(case, bed, mesh_options(case, bed), comm)
 
     def mesh(self, case: Case, bed: Bed, comm: MPI.Intracomm) -> Slabs:
         return mesh_pores(bed, mesh_options(case, bed), comm)
+
+    def finer_mesh(self, case: Case, bed: Bed, effort: Effort, comm: MPI.Intracomm) -> Slabs:
+        """Its true cells are counted too, so that the last round's result is never lost."""
+        options, case = mesh_options(effort.for_meshing(case), bed), effort.for_solving(case)
+        _check_memory(case, bed, options, comm)
+        slabs = mesh_pores(bed, options, comm)
+        cells = comm.allreduce(sum(len(mesh.cells) for mesh in slabs.own.values()))
+        plan_run(case, bed.column, cells, bed.copies(options), comm, inertia=has_inertia(case, bed))
+        return slabs
+
+    def order(self, bed: Bed) -> float:
+        return _ORDER_OF_ARRAYS if bed.period() else _ORDER
+
+    def grain_bands(
+        self,
+        case: Case,
+        bed: Bed,
+        like: Curves,
+        times: Floats,
+        tolerance: float,
+        comm: MPI.Intracomm,
+    ) -> Floats | float:
+        return (
+            radial_bands(case, bed, like, times, tolerance, comm)
+            if case.adsorbent.uptake == "porous"
+            else 0
+        )
 
     def build(self, case: Case, bed: Bed, domain: Domain, watch: Stopwatch) -> SpatialProblem:
         fluid, column, comm = case.fluid, bed.column, domain.comm
@@ -100,11 +131,21 @@ class PoreModel(SpatialModel):
             )
             fluid_volume = comm.allreduce(systems[0].volumes.sum())
             grain = uptake_of(case, bed, density).refined(refinement_of(case))
+            # Joining the fields or the grains uses up the fluid's own matrices.
+            is_joined = len(systems) > 1 or case.adsorbent.uptake == "porous"
+            terms = [
+                FluidTerms.of(*each, copy=is_joined)
+                for each in zip(systems, diffusivities, peclets, strict=True)
+            ]
             surface = partial(GrainSurface, domain, space, sites)
             fields, uptake, inside = _with_grains(case, bed, list(systems), surface, density, grain)
             free_dropped(comm)
+        with watch.stage("estimate"):
+            for k, each in enumerate(fields):
+                if inside and np.ndim(each.in_grains):
+                    terms[k] = replace(terms[k], blurred=inside.surface.blurred)
+            defects = TransportDefects(domain, flow.velocity, speed, terms, plan.keeps_factors)
         slowest = int(np.argmin([each.fluid.diffusivity for each in case.by_solute]))
-        layer = mesh_options(case, bed).layer
         entries = {
             "mesh_porosity": fluid_volume / column.volume,
             "pressure_drop": drop,
@@ -114,7 +155,7 @@ class PoreModel(SpatialModel):
             "inertia": bool(inertia),
             "flow_iterations": flow.iterations,
             "transport_solver": "direct" if plan.direct_transport else "iterative",
-            **check_boundary_layers(case.by_solute[slowest], bed, domain, peclets[slowest], layer),
+            **boundary_layer_numbers(case.by_solute[slowest], bed, domain, peclets[slowest]),
             "estimated_memory_bytes": plan.memory,
         }
         flows = flow.velocity, speed, flow.pressure, pressure_unit
@@ -125,8 +166,14 @@ class PoreModel(SpatialModel):
         )
         shared = domain, space, stack(fields), sites, uptake, grain, *flows
         return SpatialProblem(
-            *shared, inventory, bed.radial_porosity, entries, inside, grain.rows > 2
+            *shared, inventory, bed.radial_porosity, entries, inside, grain.rows > 2, defects
         )
+
+
+def _check_memory(case: Case, bed: Bed, options: MeshOptions, comm: MPI.Intracomm) -> None:
+    check_memory(case, bed, options, comm)
+    if (case.adsorbent.uptake == "porous" or has_heat(case)) and (solid := bed.solid(options)):
+        check_solid(solid, _elements(case, bed), len(case.by_solute), comm)
 
 
 def _gradient(bed: Bed, domain: Domain, flow: stokes.Flow) -> Gradient | None:

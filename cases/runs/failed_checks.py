@@ -24,6 +24,17 @@ def warn_of_failed_checks(
             f"The column is not yet at equilibrium at t = {end:g} s, "
             "where a run with no run.end_time stops."
         )
+    if model.has_fields and solution.error is None:
+        log.warning(
+            "The error of this run could not be estimated, as its equation did not converge or "
+            "the run went on from an older checkpoint. `packsorb converge` measures it."
+        )
+    miss = solution.error if model.has_fields and not case.run.accuracy else None
+    if miss and miss > check_limits.OUTLET_ERROR:
+        log.warning(
+            f"The outlet curve may be off by {miss:.2g} of c_in. Set run.accuracy to the error "
+            "that you can accept, and the run refines until it is met."
+        )
     if (
         effect := solution.summary_entries.get("smoothing_effect") or 0
     ) > check_limits.SMOOTHING_EFFECT:

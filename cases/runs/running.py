@@ -20,21 +20,21 @@ from packsorb.cases.setup.operation import operation_of
 from packsorb.cases.setup.resources import peak_memory, solver_advice
 from packsorb.cases.transient.breakthrough import Curves, curve_tables
 from packsorb.cases.transient.model import Model, RunContext, Solution
-from packsorb.cases.transient.result import FORMAT_VERSION, Result, Table
+from packsorb.cases.transient.result import FORMAT_VERSION, Result, Table, by_name
 from packsorb.geometry.beds.bed import Bed
 
 _NO_GRADIENT = dict.fromkeys(("pressure_gradient", "pressure_gradient_error"))
 
 
-def run_case(case: Case, model: Model, context: RunContext) -> Result:
-    """All ranks call this, and all get the result."""
+def run_case(case: Case, model: Model, context: RunContext, other: Bed | None = None) -> Result:
+    """All ranks call this, and all get the result. An ``other`` bed replaces the case's own."""
     comm, watch = context.comm, context.watch
     with description.run_warnings(case) as warnings:
         with watch.stage("mesh"):
             if model.resolves_grains:
                 check_before_pouring(case, comm)
             grains = model.resolves_grains or case.averaged.diffusivity_ratio == "bed"
-            bed = describe_bed(case, comm, grains)
+            bed = other or describe_bed(case, comm, grains)
             if (saved := context.checkpoints) and on_root(
                 comm, lambda: saved.has_other_bed(case, bed)
             ):
@@ -76,6 +76,8 @@ def run_case(case: Case, model: Model, context: RunContext) -> Result:
             | {"dimensionless": description.dimensionless_numbers(case, bed, averaged, i)}
             for i, curves in enumerate(solution.curves)
         ]
+        if model.has_fields:
+            _add_errors(solution, names, tables["breakthrough"], each)
         warn_of_failed_checks(case, model, bed, solution, each)
 
     summary = {
@@ -94,6 +96,7 @@ def run_case(case: Case, model: Model, context: RunContext) -> Result:
         **main.conditions.summary(),
         **each[0],
         "gap_to_1d": np.max([own["gap_to_1d"] for own in each]),
+        **({"outlet_error": solution.error} if model.has_fields else {}),
         **({"solutes": dict(zip(names, each, strict=True))} if names else {}),
         "time_steps": len(main.history.times) - 1,
         "column": vars(bed.column),
@@ -124,6 +127,17 @@ def _solute_summary(
         "column_figures": column_figures(curves, bed),
         "equilibrium_loading": curves.uptake.binding.equilibrium(feeds)[curves.solute],
     }
+
+
+def _add_errors(
+    solution: Solution, names: list[str], table: Table, summaries: list[dict[str, Any]]
+) -> None:
+    bands = solution.bands
+    if bands is None:
+        bands = np.full((len(summaries), len(table["time_s"])), np.nan)
+    table |= by_name("outlet_error", bands, names)
+    for summary, band in zip(summaries, bands, strict=True):
+        summary["outlet_error"] = band.max()
 
 
 def _coefficients(model: AveragedModel) -> dict[str, float | None]:

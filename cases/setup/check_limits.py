@@ -4,13 +4,10 @@ MASS_BALANCE = 1e-5  # of the amount fed
 BEFORE_SHIFT = 1e-3  # of the amount fed: the imbalance that the linear solves leave
 SMOOTHING_EFFECT = 0.005  # on the outlet curve, over c_in
 ERROR_OF_1D = 0.005  # likewise
+OUTLET_ERROR = 0.01  # likewise: the estimate of a 3D run that has no run.accuracy
 FIRST_MOMENT = 1e-3  # relative
 MAX_OVERSHOOT = 0.02  # how far c may leave its physical range, over that range
 SOLID_VOLUME = 5e-4  # relative
-# Past this mean cell Péclet number at the grains, Lévêque's layer is about one node thick.
-CELL_PECLET = 5.0
-# The grains' edges over the film's thickness. docs/fast-flow.md has the errors on either side.
-EDGE_TO_FILM = 1.5
 # Ergun's inertial term is Re/(86 (1 − φ)) of his viscous one: about 2% at Re = 1.
 REYNOLDS = 1.0
 WEAK_INERTIA = 10.0  # up to here it is a tenth of the drag, and hardly changes film or mixing

@@ -6,8 +6,9 @@ from mpi4py import MPI
 
 import numpy as np
 
-from packsorb.base import InputError, log, on_root
+from packsorb.base import log, on_root
 from packsorb.base.memory import available_memory
+from packsorb.cases.setup.resources import MemoryShortError
 from packsorb.geometry.beds.bed import Bed, MeshOptions
 from packsorb.geometry.meshes.mesh import Boundary
 from packsorb.geometry.meshes.slicing import positions
@@ -54,7 +55,7 @@ def check_solid(solid: Solid, elements: float, solutes: int, comm: MPI.Intracomm
     cells = comm.bcast(len(solid.bodies)) * edge_parts(solid, elements) ** 3
     memory, available = _BYTES_A_SOLID_CELL * cells * solutes, available_memory(comm)
     if memory > available:
-        raise InputError(
+        raise MemoryShortError(
             f"The inside of the grains needs {cells:,} cells and about {memory / 1e9:.3g} GB of "
             f"memory, and {available / 1e9:.3g} GB are available. Try a lower run.refinement, or "
             "fewer grains."

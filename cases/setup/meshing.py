@@ -17,6 +17,7 @@ from packsorb.cases.setup.heat import has_inertia
 from packsorb.cases.setup.resources import plan_run
 from packsorb.cases.setup.storage import load_keyed, load_slabs, save_keyed, save_slabs
 from packsorb.geometry.beds.bed import Bed, MeshOptions
+from packsorb.geometry.meshes.nesting import subdivided
 from packsorb.geometry.meshes.slabs import Slabs
 from packsorb.solvers.algebra.freeing import free_dropped
 from packsorb.solvers.equations import stokes
@@ -43,8 +44,12 @@ def highest_peclet(case: Case, bed: Bed) -> float:
 def mesh_options(case: Case, bed: Bed) -> MeshOptions:
     run, is_fast = case.run, highest_peclet(case, bed) > _LAYER_PECLET
     layer = bed.has_own_mesh and {"auto": is_fast, "always": True}.get(run.boundary_layers, False)
-    refinement = refinement_of(case) if bed.has_own_mesh else run.refinement
-    return MeshOptions(refinement, run.geometry_order, run.symmetry == "auto", layer)
+    options = MeshOptions(run.refinement, run.geometry_order, run.symmetry == "auto", layer)
+    if not bed.has_own_mesh:
+        return options
+    base = run.base_refinement or run.refinement
+    parts = round(run.refinement / base)
+    return replace(options, refinement=_REFINEMENT[run.resolution] * base, parts=parts)
 
 
 def check_before_pouring(case: Case, comm: MPI.Intracomm) -> None:
@@ -58,11 +63,12 @@ def check_before_pouring(case: Case, comm: MPI.Intracomm) -> None:
 def check_memory(case: Case, bed: Bed, options: MeshOptions, comm: MPI.Intracomm) -> None:
     """Refuse, before meshing, a run that cannot fit."""
     if cells := on_root(comm, lambda: bed.estimate_cells(options)):
+        cells *= options.parts**3
         plan_run(case, bed.column, cells, bed.copies(options), comm, inertia=has_inertia(case, bed))
 
 
 def mesh_pores(bed: Bed, options: MeshOptions, comm: MPI.Intracomm) -> Slabs:
-    """The cache keeps the mesh without its layer, which is quick to add."""
+    """The cache keeps the mesh before its layer and its parts, which are quick to add."""
     if not bed.has_own_mesh:
         return bed.mesh(options, comm)
 
@@ -74,9 +80,10 @@ def mesh_pores(bed: Bed, options: MeshOptions, comm: MPI.Intracomm) -> Slabs:
     def load(folder: Path) -> Slabs:
         return load_slabs(folder, int((folder / "slabs").read_text()), comm)
 
-    key = bed.fingerprint, replace(options, layer=False)
+    key = bed.fingerprint, replace(options, layer=False, parts=1)
     slabs = cached("mesh", key, lambda: bed.mesh(options, comm), save, load, comm)
-    return bed.with_layer(slabs) if options.layer else slabs
+    slabs = bed.with_layer(slabs) if options.layer else slabs
+    return subdivided(slabs, options.parts, bed.projection())
 
 
 def bed_diffusivity_ratio(case: Case, bed: Bed, comm: MPI.Intracomm) -> float:

@@ -3,7 +3,7 @@
 import resource
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -27,6 +27,8 @@ _POROUS_FACTORS = {True: 2.0, False: 5.5}
 _MESHED_INSIDE = 3.0  # over that, where the grains are not spheres
 # The heat counts as so many solutes, by whether it has the same nodes as they have.
 _HEAT_FACTORS = {True: 1.5, False: 3.0}
+# What the estimate of the error keeps, in all and for each field, in this share of the memory.
+_FACTOR_BYTES, _STIFFNESS_BYTES, _ROOMY = 1000, 400, 0.6
 # Factorising is as fast up to this many cells in the pores, or in the column's cross-section.
 _DIRECT_CELLS, _DIRECT_ACROSS = 5000, 100
 
@@ -35,11 +37,16 @@ _ASSESS = " `packsorb assess` judges the 1D model for a column of any size, from
 type CellsOf = Literal["pores", "column", "unpoured bed"]
 
 
+class MemoryShortError(InputError):
+    """A run is refused because it would not fit."""
+
+
 @dataclass(frozen=True)
 class Plan:
     direct_flow: bool
     direct_transport: bool
     memory: int  # bytes at the peak, on all ranks
+    keeps_factors: bool = False  # those of the error's estimate, which is then quicker
 
 
 def plan_run(
@@ -65,7 +72,8 @@ def plan_run(
         transport = _TRANSPORT_BYTES + _TRANSPORT_FILL_BYTES * across**0.4
         transport = transport if direct_transport else least
         if is_porous:
-            transport *= _POROUS_FACTORS[direct_transport or cells_of == "column"]
+            factor = _POROUS_FACTORS[direct_transport or cells_of == "column"]
+            transport *= 1 + (factor - 1) * max(case.run.refinement, 1)  # as their grid grows
             transport *= (
                 _MESHED_INSIDE if has_shaped_grains(case.packing) and cells_of == "pores" else 1
             )
@@ -93,11 +101,14 @@ def plan_run(
         can_assess = cells_of != "column" and case.packing.kind != "mesh"
         can_assess &= available > comm.size * BYTES_A_RANK
         ways = ", ".join(filter(None, remedies))
-        raise InputError(
+        raise MemoryShortError(
             f"This run needs about {cells:,} cells and {chosen.memory / 1e9:.3g} GB of memory, and "
             f"{available / 1e9:.3g} GB are available. Try {ways}{', or ' * bool(ways)}"
             f"{more_memory(comm)}.{_ASSESS * can_assess}"
         )
+    kept = int(cells * (_FACTOR_BYTES + _STIFFNESS_BYTES * (len(case.by_solute) + has_heat(case))))
+    if cells_of == "pores" and chosen.memory + kept < _ROOMY * available:
+        return replace(chosen, memory=chosen.memory + kept, keeps_factors=True)
     return chosen
 
 

@@ -7,6 +7,7 @@ one order and one error bar for all its points.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -66,6 +67,27 @@ def extrapolate(
     implied = spread / ((sizes[-3] / sizes[-1]) ** worst_order - 1)
     error = max(_SAFETY * float(implied), largest(change))
     return Trend(sizes, values, finest, error, order, verdict)
+
+
+class Shift(NamedTuple):
+    """What to add to a number or a curve, and the half-width of its bar."""
+
+    value: Floats
+    error: float
+
+
+def without_shrinking(values: ArrayLike, noise: float, is_resistance: bool = False) -> Shift:
+    """From ``values`` at one, two and three times the shrinking to that at none.
+
+    Their parabola gives it, and its distance from their first line is the bar. So much of each
+    value may be ``noise`` from meshing anew. A resistance falls nearly exponentially.
+    """
+    values = np.asarray(values, dtype=float)
+    first, second, third = np.log(values) if is_resistance else values
+    line, parabola = 2 * first - second, 3 * (first - second) + third
+    if is_resistance:
+        line, parabola = np.exp(line), np.exp(parabola)
+    return Shift(parabola - values[0], largest(parabola - line) + noise)
 
 
 def largest(values: ArrayLike) -> float:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from itertools import pairwise
+from itertools import chain, pairwise
 from operator import attrgetter
 from pathlib import Path
 
@@ -15,10 +15,16 @@ from packsorb.base import Floats, InputError, log
 from packsorb.base.progress import Progress
 from packsorb.cases.definition import Case, load_case
 from packsorb.cases.models.registry import model_of
-from packsorb.cases.studies.extrapolation import Trend, extrapolate, largest
+from packsorb.cases.studies.extrapolation import (
+    Shift,
+    Trend,
+    extrapolate,
+    largest,
+    without_shrinking,
+)
 from packsorb.cases.transient.result import Result
 from packsorb.cases.transient.solutes import each_solute, named
-from packsorb.cases.transient.spatial import time_tolerance
+from packsorb.cases.transient.spatial_run import time_tolerance
 
 _TIGHTENINGS = (1, 10, 100)
 _STEP, _FINEST = 1.5, 16.0  # of run.refinement
@@ -30,6 +36,7 @@ _FEWEST_LEVELS = 3
 _SMALL_MESH = 10_000
 _DISTINCT = 1.25  # the least growth in cells that counts as another mesh
 _SOLVER_NOISE = 1e-7  # relative
+_CHANCE = 0.5
 _WORST_ORDER_IN_TIME = 3  # the steps are mostly of order 4 and 5
 
 
@@ -41,7 +48,8 @@ type Quantity = Callable[[Result], ArrayLike | None]
 class ExtrapolatedValue:
     """The best ``value`` of a number or a curve, and the half-width of its bar, ``error``.
 
-    ``as_run`` is what the case gives with its own settings.
+    ``as_run`` is what the case gives with its own settings. ``shrinking`` is what either would gain
+    if the grains touched, where they were shrunk for the mesh.
     """
 
     value: Floats
@@ -49,6 +57,7 @@ class ExtrapolatedValue:
     as_run: Floats
     mesh: Trend = field(repr=False)
     time: Trend = field(repr=False)
+    shrinking: Shift | None = None
 
     @property
     def as_run_error(self) -> float:
@@ -64,13 +73,15 @@ class ExtrapolatedValue:
 class Convergence:
     """``time_runs`` are on the case's own mesh, and ``mesh_runs`` at their tightest tolerance.
 
-    Both go from coarse to fine, and all have their curves at the same ``time``.
+    Both go from coarse to fine, and all have their curves at the same ``time``. ``shrink_runs``
+    are at the case's own refinement, with its grains shrunk one, two and three times as much.
     """
 
     case: Case = field(repr=False)
     time_runs: tuple[Result, ...] = field(repr=False)
     mesh_runs: tuple[Result, ...] = field(repr=False)
     folder: Path | None = None
+    shrink_runs: tuple[Result, ...] = field(default=(), repr=False)
 
     @property
     def time(self) -> Floats:
@@ -81,10 +92,9 @@ class Convergence:
         """By name. A solute's are under NAME_SOLUTE, and the first one's also without that."""
         each = self._of_solutes
         found = {"pressure_drop": self._pressure_drop()} | next(iter(each.values()))
-        beds = [[run.summary["bed"] for run in runs] for runs in self._runs]
-        if beds[0][0].get("pressure_gradient_error"):
-            gradients = ([bed["pressure_gradient"] for bed in own] for own in beds)
-            found["pressure_gradient"] = self._estimate(next(gradients), next(gradients))
+        if self.time_runs[0].summary["bed"].get("pressure_gradient_error"):
+            gradients = [[run.summary["bed"]["pressure_gradient"] for run in r] for r in self._runs]
+            found["pressure_gradient"] = self._estimate(*gradients, is_resistance=True)
         return found | {named(key, name): own[key] for name, own in each.items() for key in own}
 
     @cached_property
@@ -93,16 +103,16 @@ class Convergence:
 
     def _of_solute(self, name: str) -> dict[str, ExtrapolatedValue]:
         """A breakthrough time is left out unless every run reaches it."""
-        in_time, in_space = ([each_solute(run)[name] for run in runs] for runs in self._runs)
+        runs = [[each_solute(run)[name] for run in sequence] for sequence in self._runs]
         quantities: dict[str, Quantity] = {
             key: attrgetter(key) for key in ("outlet_flux_mean", "outlet_area_mean")
         }
-        for level in in_time[0].summary["breakthrough_times"]:
-            if all(_breakthrough(level, run) is not None for run in in_time + in_space):
+        for level in runs[0][0].summary["breakthrough_times"]:
+            if all(_breakthrough(level, run) is not None for run in chain(*runs)):
                 quantities[f"breakthrough_{level}"] = partial(_breakthrough, level)
         quantities["mean_loading"] = attrgetter("mean_loading")
         return {
-            key: self._estimate(np.array([*map(take, in_time)]), np.array([*map(take, in_space)]))
+            key: self._estimate(*(np.array([*map(take, sequence)]) for sequence in runs))
             for key, take in quantities.items()
         }
 
@@ -111,7 +121,7 @@ class Convergence:
         values = [np.array([quantity(run) for run in runs], dtype=float) for runs in self._runs]
         if not all(np.isfinite(part).all() for part in values):
             raise InputError("The quantity must be finite in every run.")
-        return self._estimate(values[0], values[1])
+        return self._estimate(*values)
 
     @property
     def rim_pressure(self) -> float:
@@ -128,19 +138,24 @@ class Convergence:
         return strength * summary["inlet_velocity"] * perimeter_over_area
 
     @property
-    def _runs(self) -> tuple[tuple[Result, ...], tuple[Result, ...]]:
-        return self.time_runs, self.mesh_runs
+    def _runs(self) -> tuple[tuple[Result, ...], ...]:
+        return self.time_runs, self.mesh_runs, self.shrink_runs
 
     def _pressure_drop(self) -> ExtrapolatedValue:
         """With the rim resolved as on the finest mesh, give or take a factor e."""
-        in_time, in_space = ([run.summary["pressure_drop"] for run in runs] for runs in self._runs)
+        in_time, in_space, shrunk = (
+            [run.summary["pressure_drop"] for run in r] for r in self._runs
+        )
         levels = np.array([run.case.run.refinement for run in self.mesh_runs])
         rise = self.rim_pressure * np.log(levels[-1] / levels)
-        return self._estimate(in_time, in_space + rise, self.rim_pressure)
+        drops = in_time, in_space + rise, shrunk
+        return self._estimate(*drops, floor=self.rim_pressure, is_resistance=True)
 
     def _estimate(
-        self, in_time: ArrayLike, in_space: ArrayLike, floor: float = 0.0
+        self, *sequences: ArrayLike, floor: float = 0.0, is_resistance: bool = False
     ) -> ExtrapolatedValue:
+        """From the values in the time runs, the mesh runs and the shrink runs."""
+        in_time, in_space, shrunk = sequences
         noise = _SOLVER_NOISE * largest(in_time)
         steps = [1 / run.summary["time_steps"] for run in self.time_runs]
         time = extrapolate(steps, in_time, noise, _WORST_ORDER_IN_TIME)
@@ -148,7 +163,11 @@ class Convergence:
         mesh = extrapolate(sizes, in_space, noise + time.error)
         value = mesh.limit + (time.limit - time.values[-1])
         error = mesh.error + time.error + floor + noise
-        return ExtrapolatedValue(value, error, time.values[0], mesh, time)
+        shrinking = None
+        if self.shrink_runs:  # their meshes have much the same error, of which some is chance
+            chance = _CHANCE * largest(time.values[-1] - mesh.limit)
+            shrinking = without_shrinking(shrunk, chance, is_resistance)
+        return ExtrapolatedValue(value, error, time.values[0], mesh, time, shrinking)
 
 
 def solute_estimates(study: Convergence) -> dict[str, dict[str, ExtrapolatedValue]]:
@@ -160,17 +179,27 @@ def _breakthrough(level: str, run: Result) -> float | None:
     return run.summary["breakthrough_times"][level]
 
 
+def can_nest(case: Case) -> bool:
+    """Is there room to cut the edges of the case's own mesh into two and into three?"""
+    return _FEWEST_LEVELS * case.run.refinement <= _FINEST
+
+
 def planned_cases(
     case: Case, refinements: Sequence[float] | None, layer: bool = False
 ) -> list[Case]:
-    """The meshes that are sure to be needed. Whatever cannot be refined is refused here."""
+    """The meshes that are sure to be needed. Whatever cannot be refined is refused here.
+
+    With run.base_refinement they are nested.
+    """
     if time_tolerance(case) < 1e-9:
         raise InputError("run.time_tolerance must be at least 1e-9, to leave room to tighten it.")
     if refinements is None and case.packing.kind == "mesh":  # its edges are cut into whole parts
         first = math.ceil(case.run.refinement)
         refinements = range(first, first + _FEWEST_LEVELS)
     if refinements is None:
-        refinements = [case.run.refinement * _step(layer) ** k for k in range(_FEWEST_LEVELS)]
+        refinements = [case.run.refinement]
+        while len(refinements) < _FEWEST_LEVELS:
+            refinements = [*refinements, _above(refinements[-1], case, layer)]
         if refinements[-1] > _FINEST:
             raise InputError(
                 f"run.refinement = {case.run.refinement:g} leaves no room for two finer meshes. "
@@ -202,12 +231,14 @@ def refine(
     own, runs = case.run.refinement, list[Result]()
 
     def cost(level: float, tightening: float) -> float:
-        return (level / own) ** (2.5 if layer else 3) * tightening**0.2
+        return (level / own) ** (
+            2.5 if layer and not case.run.base_refinement else 3
+        ) * tightening**0.2
 
     def total_cost() -> float:
         foreseen = list(levels)
         while not refinements and runs[0].summary["cells"] * cost(foreseen[-1], 1) < _SMALL_MESH:
-            foreseen.append(foreseen[-1] * _step(layer))
+            foreseen.append(_above(foreseen[-1], case, layer))
         meshes = [cost(level, tightenings[-1]) for level in foreseen if own != level <= _FINEST]
         return sum(meshes) + sum(cost(own, factor) for factor in tightenings)
 
@@ -264,8 +295,8 @@ def _refine(
         else:
             mesh_runs.append(run)
         is_enough = len(mesh_runs) >= _FEWEST_LEVELS and run.summary["cells"] >= _SMALL_MESH
-        if may_go_further and not (levels or is_enough) and level * _step(layer) <= _FINEST:
-            levels.append(level * _step(layer))
+        if may_go_further and not (levels or is_enough) and _above(level, case, layer) <= _FINEST:
+            levels.append(_above(level, case, layer))
     if len(mesh_runs) < _FEWEST_LEVELS:
         raise InputError(
             "These refinements give fewer than three different meshes. Spread them further apart."
@@ -273,5 +304,7 @@ def _refine(
     return Convergence(case, tuple(time_runs), tuple(mesh_runs))
 
 
-def _step(layer: bool) -> float:
-    return _STEP_WITH_LAYER if layer else _STEP
+def _above(level: float, case: Case, layer: bool) -> float:
+    if base := case.run.base_refinement:
+        return round(level + base, 9)
+    return level * (_STEP_WITH_LAYER if layer else _STEP)

@@ -15,7 +15,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from mpi4py import MPI
@@ -26,6 +26,7 @@ from packsorb.base import InputError, checksum, fail_together, log, on_root, who
 from packsorb.base.memory import reusing_memory
 from packsorb.cases.definition import Case, case_to_toml, changed_keys, load_case
 from packsorb.cases.setup import storage
+from packsorb.cases.transient.accuracy import Effort
 from packsorb.cases.transient.problem import SpatialProblem
 from packsorb.cases.transient.stored_form import StoredForm
 from packsorb.geometry.beds.bed import Bed
@@ -83,10 +84,12 @@ class Checkpoints:
             (self.folder / "state.json").unlink(missing_ok=True)
             shutil.rmtree(self.folder, ignore_errors=True)
 
-    def begin(self, case: Case, model: str, bed: Bed, slabs: Slabs) -> None:
-        """Start afresh."""
+    def begin(
+        self, case: Case, model: str, bed: Bed, slabs: Slabs, effort: Effort | None = None
+    ) -> None:
+        """Start afresh, with a run or with another round of its refinement."""
         state = {"format_version": FORMAT_VERSION, "model": model, "bed": bed.fingerprint}
-        state["inertia"] = case.run.inertia
+        state |= {"inertia": case.run.inertia, "effort": asdict(effort or Effort())}
         on_root(slabs.comm, self.remove)
         with fail_together(slabs.comm):
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -115,6 +118,11 @@ class Checkpoints:
                 )
             return storage.load_slabs(self.folder, state.get("slabs", 1), comm)
 
+    def stored_effort(self) -> Effort:
+        """That which goes with the ``stored_mesh``."""
+        with self._readable():
+            return Effort(**self._read().get("effort", {}))
+
     def load(self, problem: SpatialProblem) -> IntegrationState | None:
         comm, form = problem.domain.comm, StoredForm(problem)
         with fail_together(comm), self._readable():
@@ -126,6 +134,10 @@ class Checkpoints:
                 raise ValueError("its files have changed")
             fields = storage.load_keyed(folder, "fields", form.keys)
             run = form.restore(state, fields, np.load(folder / "history.npy"))
+            if state.get("error"):
+                run.error = form.restore_error(
+                    state, storage.load_keyed(folder, "error", form.keys)
+                )
         log.info("Going on from t = %.6g s", run.history.times[-1])
         return run
 
@@ -182,6 +194,9 @@ class Checkpoints:
             with fail_together(comm):
                 folder.mkdir(exist_ok=True)
                 storage.save_keyed(folder, "fields", comm.rank, form.keys, fields)
+                if run.error:
+                    fields = form.flatten_error(run.error)
+                    storage.save_keyed(folder, "error", comm.rank, form.keys, fields)
             on_root(comm, publish)
         except OSError:  # as on a full disk, where the previous state must stay the one in force
             shutil.rmtree(folder, ignore_errors=True)

@@ -16,6 +16,7 @@ from packsorb.solvers.fem.domain import Domain
 from packsorb.solvers.sorption.coupling import coupled
 from packsorb.solvers.sorption.uptake import Uptake
 from packsorb.solvers.stepping.discretisation import Discretisation
+from packsorb.solvers.stepping.error_equation import Defects
 from packsorb.solvers.stepping.operation import Inventory
 
 
@@ -43,6 +44,7 @@ class SpatialProblem:
     summary_entries: dict[str, Any]
     interior: Interior | None = None
     is_porous: bool = False
+    defects: Defects | None = None
 
     def place_keys(self) -> dict[str, Integers]:
         """Names for the system's nodes and sites, whatever the number of ranks."""

@@ -9,6 +9,7 @@ import numpy as np
 from packsorb.base import Floats, Integers
 from packsorb.cases.transient.problem import SpatialProblem
 from packsorb.solvers.stepping.bdf import Bdf
+from packsorb.solvers.stepping.error_equation import ErrorState
 from packsorb.solvers.stepping.history import History
 from packsorb.solvers.stepping.integration import IntegrationState
 from packsorb.solvers.stepping.layout import Block, StateLayout
@@ -35,6 +36,7 @@ _NUMBERS = {
         "settled": "settled",
     },
 }
+_OF_THE_ERROR = "outlet", "times", "steps", "size"  # in a group that older states lack
 # Those of history.npy, where state.json does not list them.
 _COLUMNS = dict.fromkeys(("outlet_flux", "dissolved", "adsorbed", "left", "outlet_area_mean"), (1,))
 _PROFILES = {"sections": (1, 46), "line": (1, 41)}
@@ -80,18 +82,23 @@ class StoredForm:
         numbers["columns"] = {block.name: block.shape for block in run.history.layout.blocks}
         states, view = run.stepper.states + run.snapshots, self._layout.view
         numbers |= {name: [view(state, name).tolist() for state in states] for name in self._shared}
-        fields = np.empty((len(self.keys), len(states)))
-        for column, state in zip(fields.T, states, strict=True):
-            column[:] = state[self._keyed[1]]
-        return numbers, fields
+        numbers["error"] = run.error and {key: getattr(run.error, key) for key in _OF_THE_ERROR}
+        return numbers, self._columns(states)
+
+    def flatten_error(self, error: ErrorState) -> Floats:
+        """Its arrays, with a row for each of the ``keys``."""
+        return self._columns([error.slip, *error.errors])
+
+    def restore_error(self, numbers: dict[str, Any], fields: Floats) -> ErrorState:
+        slip, *errors = self._states(fields)
+        return ErrorState(errors, slip, **{key: numbers["error"][key] for key in _OF_THE_ERROR})
 
     def restore(self, numbers: dict[str, Any], fields: Floats, rows: Floats) -> IntegrationState:
         given = {
             group: {name: numbers[group][key] for key, name in names.items()}
             for group, names in _NUMBERS.items()
         }
-        states = np.empty((fields.shape[1], self._layout.size))
-        states[:, self._keyed[1]] = fields.T
+        states = self._states(fields)
         for name in self._shared:
             block = self._layout.view(states, name)
             block[...] = np.reshape(numbers[name], block.shape)
@@ -102,6 +109,17 @@ class StoredForm:
         history = History(layout, rows=list(rows), **given["history"])
         history.lowest, history.highest = np.atleast_1d(history.lowest, history.highest)
         return IntegrationState(stepper, history, list(states[count:]), **given["march"])
+
+    def _columns(self, states: list[Floats]) -> Floats:
+        fields = np.empty((len(self.keys), len(states)))
+        for column, state in zip(fields.T, states, strict=True):
+            column[:] = state[self._keyed[1]]
+        return fields
+
+    def _states(self, fields: Floats) -> Floats:
+        states = np.zeros((fields.shape[1], self._layout.size))
+        states[:, self._keyed[1]] = fields.T
+        return states
 
     def _indices(self, name: str) -> np.ndarray:
         return self._layout.view(np.arange(self._layout.size), name)  # type: ignore[arg-type]

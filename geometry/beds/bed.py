@@ -8,6 +8,7 @@ from mpi4py import MPI
 import numpy as np
 
 from packsorb.base import Floats, Integers
+from packsorb.geometry.meshes.curving import Projection
 from packsorb.geometry.meshes.slabs import Slabs
 from packsorb.geometry.meshes.solid import Solid
 from packsorb.geometry.packings.column import Column
@@ -20,12 +21,16 @@ type Geometry = Packing | Grains
 
 @dataclass(frozen=True)
 class MeshOptions:
-    """``refinement`` divides the standard sizes, and ``layer`` puts thin cells on the solid."""
+    """``refinement`` divides the standard sizes, and ``layer`` puts thin cells on the solid.
+
+    Last, each edge is cut into ``parts``.
+    """
 
     refinement: float
     degree: int
     use_symmetry: bool
     layer: bool = False
+    parts: int = 1
 
 
 class Plug(NamedTuple):
@@ -127,6 +132,10 @@ class Bed:
 
     def with_layer(self, slabs: Slabs) -> Slabs:
         raise NotImplementedError
+
+    def projection(self) -> Projection | None:
+        """Onto the true surfaces, in the mesh's unit, if those are known better than by a mesh."""
+        return None
 
     def volume_per_area(self) -> Floats:
         """For each grain, the volume of adsorbent behind a unit of its meshed surface."""

@@ -26,15 +26,17 @@ def opened(geometry: Geometry, shrink: float | None) -> Geometry:
     return geometry if is_open else contacts.open_contacts(geometry, shrink)
 
 
-def shrunk_twice(geometry: Geometry) -> Geometry | None:
-    """None if the grains were not shrunk. Those of a scan were only flattened at their contacts."""
+def shrunk_further(geometry: Geometry, times: float) -> Geometry | None:
+    """With each grain's shrinking that many ``times`` as large. None if they were not shrunk.
+
+    Those of a scan were only flattened at their contacts.
+    """
     if isinstance(geometry, Packing):
-        is_shrunk = np.any(geometry.radii < geometry.true_radii)
-        return (
-            replace(geometry, radii=2 * geometry.radii - geometry.true_radii) if is_shrunk else None
-        )
+        lost = geometry.true_radii - geometry.radii
+        return replace(geometry, radii=geometry.radii - (times - 1) * lost) if lost.any() else None
     shares = np.cbrt(geometry.true_volumes / geometry.volumes) - 1
-    return None if geometry.are_smooth or shares.max() < 1e-9 else geometry.shrunk(shares)
+    is_shrunk = not geometry.are_smooth and shares.max() >= 1e-9
+    return geometry.shrunk((times - 1) * shares) if is_shrunk else None
 
 
 def cut_piece(geometry: Geometry, count: int, place: float) -> Geometry:

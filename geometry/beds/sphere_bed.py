@@ -1,6 +1,7 @@
 """A bed of spheres, which packsorb meshes itself."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from mpi4py import MPI
@@ -10,10 +11,12 @@ import numpy as np
 from packsorb.base import Floats, log
 from packsorb.base.hashing import digest
 from packsorb.geometry.beds.bed import Bed, MeshOptions, Plug
+from packsorb.geometry.meshes.curving import Projection
 from packsorb.geometry.meshes.layers import add_layers
 from packsorb.geometry.meshes.mesh_size import estimate_cells
 from packsorb.geometry.meshes.meshing import mesh_in_slabs
 from packsorb.geometry.meshes.slabs import Slabs
+from packsorb.geometry.meshes.surfaces import project
 from packsorb.geometry.meshes.tetrahedra import Sizes
 from packsorb.geometry.packings.packing import Packing
 from packsorb.geometry.packings.porosity import (
@@ -97,6 +100,9 @@ class SphereBed(Bed):
 
     def with_layer(self, slabs: Slabs) -> Slabs:
         return add_layers(slabs, self.packing)
+
+    def projection(self) -> Projection:
+        return partial(project, self.packing.in_units_of(self.packing.particle_diameter / 2))
 
     def volume_per_area(self) -> Floats:
         return self.packing.volume_per_area

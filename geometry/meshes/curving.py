@@ -26,7 +26,7 @@ def curve_mesh(straight: Mesh, degree: int, project: Projection) -> Mesh:
 
 def bend_onto_surfaces(mesh: Mesh, project: Projection) -> Mesh:
     """Curve a mesh that has its degree already. Some cells may turn inside out."""
-    return replace(mesh, nodes=mesh.nodes + _blend(mesh, _surface_shift(mesh, project)))
+    return replace(mesh, nodes=mesh.nodes + blend_edges(mesh, _surface_shift(mesh, project)))
 
 
 def raise_degree(straight: Mesh, degree: int) -> Mesh:
@@ -56,7 +56,6 @@ def _surface_shift(mesh: Mesh, project: Projection) -> Floats:
 
     For a node inside a face it is what remains after the face has followed its edges.
     """
-    element = shape_element(mesh.degree)
     shift = np.zeros_like(mesh.nodes)
     cell, face = np.nonzero(mesh.tags != Boundary.NONE)
     on_faces, tags = mesh.face_nodes(cell, face), mesh.tags[cell, face]
@@ -70,22 +69,31 @@ def _surface_shift(mesh: Mesh, project: Projection) -> Floats:
 
     move(on_faces[:, 3 : 3 * mesh.degree], mesh.nodes)
     if mesh.degree > 2:
-        move(on_faces[:, 3 * mesh.degree :], mesh.nodes + _blend(rim, shift))
-        # Through nodes on a sphere, a face lies outside it on average. Centring the face on the
-        # surface makes the error in the grain's volume and area fall two orders faster.
-        flat, weights = map(np.asarray, basix.make_quadrature(basix.CellType.triangle, 6))
-        curved = mesh.nodes + _blend(rim, shift)
-        for number, (first, *others) in enumerate(FACE_CORNERS):
-            basis = np.asarray(element.tabulate(0, first + flat @ (others - first)))[0, :, :, 0]
-            basis, inner = basis[:, element.entity_closure_dofs[2][number]], 3 * mesh.degree
-            nodes = on_faces[face == number]
-            points = np.moveaxis(np.tensordot(basis, curved.take(nodes.T, axis=0), 1), 0, 1)
-            miss = weights @ (project(points, tags[face == number]) - points)
-            shift[nodes[:, inner:]] += miss[:, None] / (weights @ basis[:, inner:]).sum()
+        move(on_faces[:, 3 * mesh.degree :], mesh.nodes + blend_edges(rim, shift))
+        curved = replace(mesh, nodes=mesh.nodes + blend_edges(rim, shift))
+        shift[on_faces[:, 3 * mesh.degree :]] += centring(curved, cell, face, project)[:, None]
     return shift
 
 
-def _blend(mesh: Mesh, shift: Floats) -> Floats:
+def centring(mesh: Mesh, cell: Integers, face: Integers, project: Projection) -> Floats:
+    """For each face, the shift of its inner nodes that puts it on its surface on average.
+
+    Through nodes on a sphere, a face lies outside it. Centring makes the error in the grain's
+    volume and area fall two orders faster.
+    """
+    element, shifts = shape_element(mesh.degree), np.empty((len(cell), 3))
+    flat, weights = map(np.asarray, basix.make_quadrature(basix.CellType.triangle, 6))
+    for number, (first, *others) in enumerate(FACE_CORNERS):
+        basis = np.asarray(element.tabulate(0, first + flat @ (others - first)))[0, :, :, 0]
+        basis, own = basis[:, element.entity_closure_dofs[2][number]], face == number
+        nodes = mesh.face_nodes(cell[own], face[own])
+        points = np.moveaxis(np.tensordot(basis, mesh.nodes.take(nodes.T, axis=0), 1), 0, 1)
+        miss = weights @ (project(points, mesh.tags[cell[own], number]) - points)
+        shifts[own] = miss / (weights @ basis[:, 3 * mesh.degree :]).sum()
+    return shifts
+
+
+def blend_edges(mesh: Mesh, shift: Floats) -> Floats:
     """Carry the edges' shifts smoothly into the faces and cells around them."""
     element = shape_element(mesh.degree)
     weights = barycentric_nodes(mesh.degree)

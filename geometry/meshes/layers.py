@@ -13,7 +13,7 @@ import numpy as np
 from packsorb.base import ComputationError, Floats, Integers
 from packsorb.geometry.meshes.curving import barycentric_nodes, raise_degree
 from packsorb.geometry.meshes.mesh import FACE_VERTICES, Boundary, Mesh, number_rows, outer_faces
-from packsorb.geometry.meshes.quality import jacobian_bounds
+from packsorb.geometry.meshes.quality import jacobian_bounds, least_jacobians
 from packsorb.geometry.meshes.slabs import Letters, Slabs
 from packsorb.geometry.meshes.slicing import basis_values
 from packsorb.geometry.packings.packing import Packing
@@ -153,11 +153,9 @@ def _make_room(slabs: Slabs, lifts: dict[int, Floats], shared: Letters[Integers]
 
 
 def _jacobians(nodes: Floats) -> Floats:
-    """For cells given by their ``nodes``: det J of the straight cell, and the least of the true."""
+    """``least_jacobians`` of cells that are given by their ``nodes``."""
     numbers = np.arange(nodes.size // 3).reshape(nodes.shape[:2])
-    straight = np.linalg.det(nodes[:, 1:4] - nodes[:, :1])
-    bounds = jacobian_bounds(Mesh(nodes.reshape(-1, 3), numbers, np.zeros_like(numbers[:, :4])))
-    return np.column_stack([straight, straight * bounds])
+    return least_jacobians(nodes.reshape(-1, 3), numbers)
 
 
 def _fill(mesh: Mesh, solid: _Surface, lift: Floats) -> Mesh:

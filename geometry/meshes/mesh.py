@@ -13,7 +13,9 @@ from packsorb.base.hashing import digest
 
 #: The vertices of a tetrahedron's faces; face i lies opposite vertex i, as in Basix.
 FACE_VERTICES = np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]])
-#: Where those vertices lie in the reference cell.
+#: The ends of its edges, also as in Basix.
+EDGE_VERTICES = np.array(basix.topology(basix.CellType.tetrahedron)[1])
+#: Where the faces' vertices lie in the reference cell.
 FACE_CORNERS = np.asarray(basix.geometry(basix.CellType.tetrahedron))[FACE_VERTICES]
 
 

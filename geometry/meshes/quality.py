@@ -33,6 +33,13 @@ def jacobian_bounds(mesh: Mesh, cells: Integers | None = None, enough: float = 0
     return bounds
 
 
+def least_jacobians(nodes: Floats, cells: Integers) -> Floats:
+    """For each cell, det J of the straight cell, and a bound on that of the true one."""
+    straight = np.linalg.det(nodes[cells[:, 1:4]] - nodes[cells[:, :1]])
+    bounds = jacobian_bounds(Mesh(nodes, cells, np.zeros_like(cells[:, :4])))
+    return np.column_stack([straight, straight * bounds])
+
+
 @cache
 def jacobians(degree: int) -> Jacobians:
     return Jacobians(degree, partial(_gradients, degree))
@@ -44,11 +51,10 @@ def cell_volumes(mesh: Mesh) -> Floats:
     gradients, volumes = _gradients(mesh.degree, np.asarray(points)), []
     for start in range(0, len(mesh.cells), _CHUNK):
         nodes = mesh.nodes[mesh.cells[start : start + _CHUNK]]
-        sign = np.sign(np.linalg.det(nodes[:, 1:4] - nodes[:, :1]))
         components = np.ascontiguousarray(nodes.transpose(2, 0, 1))
         a, b, c = (components @ gradient.T for gradient in gradients)
         curved = sum(a[i] * (b[i - 2] * c[i - 1] - b[i - 1] * c[i - 2]) for i in range(3))
-        volumes.append(curved @ np.asarray(weights) * sign)
+        volumes.append(abs(curved @ np.asarray(weights)))
     return np.concatenate(volumes)
 
 

@@ -22,7 +22,7 @@ TOLERANCE = 5e-5
 
 _OVERSHOOT = 1e-3  # how far c may leave its physical range before artificial diffusion is used
 _FEWEST_ELEMENTS, _MOST_ELEMENTS = 16, 512
-_FEWEST_WITH_GRAINS = 8  # with this many, the grains have their standard resolution
+FEWEST_WITH_GRAINS = 8  # with this many, the grains have their standard resolution
 # A front too sharp to resolve in this many steps is still a result if its mean error is this small.
 # With artificial diffusion the steps are dearer, and the error is a smooth widening of the front.
 _BUDGETS = {False: (2000, 1e-3), True: (700, 5e-3)}
@@ -101,7 +101,7 @@ def solve_1d(
     elements, error, steps = _FEWEST_ELEMENTS, 1.0 if shock else 0.0, 0.0
     first_tolerance = tolerance / 2
     if uptake.rows > 2 and not (shock or is_jump):  # elements are dear, and fronts are wide
-        elements, first_tolerance = _FEWEST_WITH_GRAINS, tolerance / 8
+        elements, first_tolerance = FEWEST_WITH_GRAINS, tolerance / 8
     fine = solve(elements, 3e-4 if shock else first_tolerance)
     while True:
         # Time need not be much more exact than space, which spares a sharp front many steps.
@@ -175,4 +175,4 @@ def solve_on_grid(
 
 def _with_grains(uptake: Uptake, elements: int) -> Uptake:
     """Their error falls so fast that they can be refined more slowly than the column."""
-    return uptake.refined((elements / _FEWEST_WITH_GRAINS) ** 0.7)
+    return uptake.refined((elements / FEWEST_WITH_GRAINS) ** 0.7)

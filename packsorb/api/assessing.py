@@ -15,7 +15,7 @@ from packsorb.base import log, on_root, write_text
 from packsorb.base.hashing import digest
 from packsorb.cases.assessment.assessing import Assessment, assess_case
 from packsorb.cases.assessment.store import Arrays, Store
-from packsorb.cases.definition import Case, case_to_toml, load_case
+from packsorb.cases.definition import Case, case_to_toml, load_case, with_values
 from packsorb.cases.setup.cache import code_digest
 from packsorb.cases.setup.describe_bed import describe_bed
 from packsorb.cases.transient.result import Result
@@ -53,6 +53,11 @@ def assess(
     """
     comm = comm or launch.world()
     loaded = on_root(comm, lambda: load_case(case, overrides))
+    if loaded.run.accuracy or loaded.run.base_refinement:
+        log.info(
+            "An assessment chooses its own meshes, without run.accuracy or run.base_refinement"
+        )
+        loaded = with_values(loaded, dict.fromkeys(("run.accuracy", "run.base_refinement")))
     if out is None:
         return assess_case(loaded, max_grains, Store(comm), lambda c, _: simulate(c, comm=comm))[0]
     folder = Path(out).expanduser()

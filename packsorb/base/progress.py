@@ -157,6 +157,11 @@ class Stopwatch:
         yield
         self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - start
 
+    def move(self, seconds: float, source: str, target: str) -> None:
+        """Count some of a stage's time as another's."""
+        self.seconds[source] -= seconds
+        self.seconds[target] = self.seconds.get(target, 0.0) + seconds
+
     def read(self) -> dict[str, float]:
         seconds = self.seconds | {"total": time.perf_counter() - self.started}
         return {name: round(value, 3) for name, value in seconds.items()}

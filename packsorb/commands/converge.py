@@ -21,8 +21,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--refinements",
         type=numbers,
         metavar="R1,R2,R3",
-        help="three or more values of run.refinement (default: the case's own times 1, 1.5, "
-        "2.25, and on while the mesh has fewer than 10,000 cells; 1, 2, 4 with boundary layers)",
+        help="three or more values of run.refinement, each meshed anew (default: the case's own "
+        "mesh with its edges cut into 1, 2 and 3 parts, and more while it has under 10,000 cells)",
     )
     add_run_arguments(parser, " or homogenized")
 
@@ -38,7 +38,10 @@ def run(args: Namespace) -> None:
         model=args.model,
         overwrite=args.overwrite,
     )
-    table = [_HEADINGS, *map(_cells, summary_rows(study))]
+    table = [
+        (*_HEADINGS, "if the grains touched" * bool(study.shrink_runs)),
+        *map(_cells, summary_rows(study)),
+    ]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for row in table:
         print("  ".join(map(str.ljust, row, widths)).rstrip())
@@ -50,6 +53,7 @@ def _cells(row: dict[str, Any]) -> tuple[str, ...]:
         found, verdict = row[f"{of}_order"], row[f"{of}_verdict"]
         return verdict if found is None else f"{found:.1f}, {verdict}"
 
+    shift = row["shrinking"]
     return (
         row["quantity"] + ("" if row["time_s"] is None else f" at {row['time_s']:g} s"),
         row["unit"],
@@ -57,6 +61,7 @@ def _cells(row: dict[str, Any]) -> tuple[str, ...]:
         with_bar(row["as_run"], row["as_run_error"]),
         order("mesh"),
         order("time"),
+        "" if shift is None else "+" * (shift > 0) + with_bar(shift, row["shrinking_error"]),
     )
 
 
@@ -69,6 +74,11 @@ def _remarks(study: Convergence) -> list[str]:
         f"Cells: {cells}. Time steps: {steps}.",
         "A curve is shown where the case as run is furthest off. Its bar holds at all times.",
     ]
+    if study.shrink_runs:
+        remarks.append(
+            "The grains were shrunk for the mesh. The last column is what to add for that, and "
+            "the other bars do not cover it."
+        )
     if study.rim_pressure:
         remarks.append(
             f"The pressure drop's bar includes {study.rim_pressure:.2g} Pa for the inlet's rim, "

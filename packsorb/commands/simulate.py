@@ -121,6 +121,8 @@ def _of_solute(result: Result) -> dict[str, str]:
     lines = {"Breakthrough": times(summary["breakthrough_times"])}
     if outlet.max() > _PEAK:
         lines["Peak"] = f"{outlet.max():.3g} of c_in, at {rounded(result.time[outlet.argmax()])}"
+    if error := summary.get("outlet_error"):
+        lines["Outlet's error"] = f"estimated to be within {error:.2g} of c_in"
     if model_of(result).has_fields and summary["breakthrough_times_1d"]:
         lines["1D model"] = times(summary["breakthrough_times_1d"])
         gap = f"the outlet curves differ by at most {summary['gap_to_1d']:.2g} of c_in"

@@ -51,7 +51,14 @@ def verdict(result: Result) -> str:
         return "There is no verdict, as the run ends before the outlet has changed."
     holds = "holds" if gap <= GOOD_GAP else "holds roughly" if gap <= BAD_GAP else "does not hold"
     caveat = f" That leaves out {', '.join(unchanged)}, whose outlet has hardly changed by the end."
-    return f"The 1D model {holds} for this column: {finding}." + caveat * bool(unchanged)
+    said = f"The 1D model {holds} for this column: {finding}." + caveat * bool(unchanged)
+    error = summary.get("outlet_error") or 0
+    if any(abs(gap - limit) < error for limit in (GOOD_GAP, BAD_GAP)):
+        said += (
+            f" The 3D curve's own error of up to {percent(error)} could change that; "
+            "run.accuracy lowers it."
+        )
+    return said
 
 
 def furthest_solute(result: Result) -> str:

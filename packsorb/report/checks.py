@@ -49,18 +49,15 @@ def run_checks(result: Result) -> Iterator[Check]:
         acted = f"moved {percent(moved)} of the feed" if moved else "never acted"
         name = "effect on the outlet of smoothing" + f", which {acted}" * (None not in shares)
         yield _at_most(name, effect, check_limits.SMOOTHING_EFFECT)
+    if (error := summary.get("outlet_error")) is not None:
+        limit = case.run.accuracy or check_limits.OUTLET_ERROR
+        yield _at_most("estimated error of the 3D outlet curve", error, limit)
     if (error := line["error_estimate"]) is not None:
         yield _at_most("estimated error of the 1D curve", error, check_limits.ERROR_OF_1D)
     if model_of(result).resolves_grains and case.packing.kind != "mesh":
         error = (1 - summary["mesh_porosity"]) / (1 - summary["porosity"]) - 1
         name = "the mesh's solid volume, against the exact one"
         yield _within(name, error, check_limits.SOLID_VOLUME)
-    if model_of(result).resolves_grains:
-        name = "Péclet number of the cells on the grains"
-        yield _at_most(name, summary["cell_peclet"], check_limits.CELL_PECLET)
-    if "edge_to_film" in summary:
-        name = "width of the cells on the grains, over the film's thickness"
-        yield _at_most(name, summary["edge_to_film"], check_limits.EDGE_TO_FILM)
     name, reynolds = "Reynolds number, for creeping flow", summary["dimensionless"]["reynolds"]
     if reynolds is None:
         yield Check(name, "needs fluid.density", f"at most {number(check_limits.REYNOLDS)}", None)

@@ -1,12 +1,14 @@
 """The report's line plots, drawn from a result's tables. Each is None where it does not apply."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
+from packsorb.base import Floats
 from packsorb.cases.models.registry import model_of
 from packsorb.cases.transient.result import Result
 from packsorb.cases.transient.solutes import each_solute, name_of
@@ -28,6 +30,7 @@ RELATIVE = r"$c\,/\,c_\mathrm{in}$"
 _MOST_TIMES = 6
 _NAMES_INSIDE = 4  # more would cover the curves
 _SIZE = WIDTH, 3.3
+_BAND: dict[str, Any] = {"alpha": 0.25, "linewidth": 0}
 
 
 def shown_times(result: Result) -> list[float]:
@@ -65,7 +68,18 @@ def draw_gap(axes: Axes, result: Result) -> None:
     axes.axhline(0, color=GREY, linewidth=0.6)
     for own, colour in zip(solutes, colours, strict=True):
         axes.plot(own.time, own.outlet_1d - own.outlet_flux_mean, color=colour)
+        _draw_band(axes, own, 0, colour if result.case.solutes else BLUE)
     finish(axes, "time (s)", f"1D minus 3D, {RELATIVE}")
+    if result.summary.get("outlet_error"):
+        shade = GREY if result.case.solutes else BLUE
+        axes.fill_between([], [], color=shade, label="error of the 3D curve", **_BAND)
+        axes.legend()
+
+
+def _draw_band(axes: Axes, result: Result, middle: Floats | float, colour: str) -> None:
+    if result.summary.get("outlet_error"):
+        error = result.tables["breakthrough"]["outlet_error"]
+        axes.fill_between(result.time, middle - error, middle + error, color=colour, **_BAND)
 
 
 def draw_outlet(axes: Axes, result: Result) -> None:
@@ -76,6 +90,8 @@ def draw_outlet(axes: Axes, result: Result) -> None:
     steps = [(*_feed(own), colour) for own, colour in fed if own.case.feed.steps]
     if any(max(levels) > 3 * top for levels, _, _ in steps):  # as for a short pulse
         axes.set_ylim(axes.get_ylim())
+    for own, colour in zip(solutes, colours_for(len(solutes)), strict=True):
+        _draw_band(axes, own, own.outlet_flux_mean, colour if result.case.solutes else BLUE)
     for levels, edges, colour in steps:
         look = {"color": colour, "ls": ":"} if result.case.solutes else {"color": GREY}
         axes.stairs(levels, edges, baseline=None, **look)

@@ -56,7 +56,18 @@ class GrainSurface:
         self.masses = self._gather(sites.adsorbent.ravel())
         weighted = scaled_rows(sites.sampling(space), sites.adsorbent.ravel())
         self.from_fluid = scaled_rows(self.to_sites.transposeMatMult(weighted), 1 / self.masses)
-        self.from_vertices = self.from_fluid.matMult(interpolation(self.linear, space))
+        self.from_vertices = self.from_fluid.matMult(linear := interpolation(self.linear, space))
+        self._from_linear = linear.matMult(self.vertices)
+        self.from_vertices_own = self.from_vertices.matMult(self.vertices)
+
+    def blurred(self, flux: Floats) -> Floats:
+        """What a ``flux`` from the fluid's nodes loses by being linear between the vertices.
+
+        The means at the vertices blur c on its way into the grains, and the flux on its way back.
+        Each loses about as much as one more such blur would.
+        """
+        own = product(self._from_linear, True)(flux)
+        return 2 * product(self.from_fluid, True)(own - product(self.from_vertices_own, True)(own))
 
     def of_grains(self, values: Floats) -> Floats:
         """For each vertex, the value of its grain."""

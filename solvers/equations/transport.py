@@ -104,6 +104,11 @@ def cell_peclet(domain: Domain, velocity: ufl.core.expr.Expr, diffusivity: float
     return speeds * spacing / (2 * diffusivity)
 
 
+def upwinding(peclet: Floats) -> Floats:
+    """τ over the time in which the flow crosses each cell."""
+    return UPWINDING * (1 - 1 / np.maximum(peclet, 1))
+
+
 def discretise_pores(
     space: fem.FunctionSpace,
     domain: Domain,
@@ -135,7 +140,7 @@ def discretise_pores(
     cellwise = fem.functionspace(domain.mesh, ("DG", 0))
     if (highest := domain.comm.allreduce(peclet.max(initial=0), MPI.MAX)) > 1:
         share = fem.Function(cellwise)
-        share.x.array[:] = UPWINDING * (1 - 1 / np.maximum(peclet, 1))
+        share.x.array[:] = upwinding(peclet)
         # How fast the flow crosses the cell, from the rates of its barycentric coordinates.
         rates = ufl.JacobianInverse(domain.mesh) * u
         crossing = sum(map(abs, [*rates, sum(rates)])) / 2

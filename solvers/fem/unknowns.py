@@ -11,9 +11,10 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from packsorb.base import Floats, fail_together
+from packsorb.base import ComputationError, Floats, fail_together
 from packsorb.kernels.assembly import Rows, add_integral, empty_rows, reverse_breadth_first
 from packsorb.kernels.factors import Factors, Triangles
+from packsorb.solvers.algebra.linear import MOST_ITERATIONS, LinearMap
 from packsorb.solvers.fem.compiling import comm_of, compile_form
 from packsorb.solvers.fem.domain import owned
 
@@ -80,6 +81,25 @@ class Unknowns:
         nodal = np.zeros((len(self._buffer.array), *values.shape[1:]))
         nodal[self.nodes] = values
         return nodal[: self._owned]
+
+    def solve(self, apply: LinearMap, diagonal: Floats, load: Floats, tolerance: float) -> Floats:
+        """By conjugate gradients, for a matrix that its whole ``diagonal`` preconditions well.
+
+        The ``load`` and what ``apply`` gives are this rank's shares. The solution is whole.
+        """
+        (found, direction), residual = np.zeros((2, self.count)), load.copy()
+        first, last = None, np.inf
+        for _ in range(MOST_ITERATIONS):
+            scaled = self.add_up(residual / diagonal)
+            size = self.comm.allreduce(scaled @ residual)
+            if size <= tolerance**2 * (first := first or size):
+                return found
+            direction, last = scaled + size / last * direction, size
+            applied = apply(direction)
+            step = size / self.comm.allreduce(direction @ applied)
+            found += step * direction
+            residual -= step * applied
+        raise ComputationError(f"cg did not converge in {MOST_ITERATIONS} iterations")
 
     def diagonal(self, matrix: Rows) -> np.ndarray:
         return self.add_up(matrix.values[matrix.starts[:-1]])

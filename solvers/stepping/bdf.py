@@ -31,6 +31,7 @@ class Bdf:
     times: list[float] = field(default_factory=lambda: [0.0])
     order: int = 1
     steps_at_order: int = 0
+    local_error: Floats | float = 0.0  # what the last step added to the error of the state
 
     def advance(self, solve: ImplicitStep, norm: Callable[[Floats], float], limit: float) -> int:
         """Take one step whose local error has a ``norm`` of at most 1, ending by ``limit``.
@@ -45,12 +46,15 @@ class Bdf:
             if not step > 1e-14 * now:
                 break
             weights = derivative_weights([time, *self.times[:order]])
-            base = _combine(-weights[1:] / weights[0], self.states)
+            base = combine(-weights[1:] / weights[0], self.states)
             guess = self._predict(time, order)
             state = solve(weights[0], base, guess)
-            predictor_error = math.nan if state is None else norm(state - guess)
+            surprise = guess if state is None else state - guess
+            predictor_error = math.nan if state is None else norm(surprise)
             error = self._error(time, order, predictor_error)
             if state is not None and error <= 1:
+                is_predicted = len(self.times) > order  # which the first step is not
+                self.local_error = is_predicted * self._error(time, order, 1.0) * surprise
                 self._plan(time, state, predictor_error, norm, cautious=failures > 0)
                 self.times = [time, *self.times[:HIGHEST_ORDER]]
                 self.states = [state, *self.states[:HIGHEST_ORDER]]
@@ -66,7 +70,7 @@ class Bdf:
         return self._predict(time, order)
 
     def _predict(self, time: float, order: int) -> Floats:
-        return _combine(lagrange_weights(self.times[: order + 1], time), self.states)
+        return combine(lagrange_weights(self.times[: order + 1], time), self.states)
 
     def _error(self, time: float, order: int, predictor_error: float) -> float:
         """The local error, from the distance between the solution and its prediction."""
@@ -118,7 +122,7 @@ def derivative_weights(times: Sequence[float]) -> Floats:
     return np.concatenate([[-weights.sum()], weights])
 
 
-def _combine(weights: Floats, states: list[Floats]) -> Floats:
+def combine(weights: Floats, states: list[Floats]) -> Floats:
     total = weights[0] * states[0]
     for weight, state in zip(weights[1:], states[1:], strict=False):
         total += weight * state

@@ -4,6 +4,7 @@ import math
 from bisect import bisect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from time import perf_counter
 
 from mpi4py import MPI
 
@@ -15,6 +16,7 @@ from packsorb.solvers.sorption.law import Scales
 from packsorb.solvers.sorption.uptake import Uptake
 from packsorb.solvers.stepping.bdf import Bdf
 from packsorb.solvers.stepping.discretisation import Discretisation
+from packsorb.solvers.stepping.error_equation import Defects, ErrorState, follow_error
 from packsorb.solvers.stepping.history import History
 from packsorb.solvers.stepping.layout import Block, StateLayout
 from packsorb.solvers.stepping.operation import (
@@ -26,11 +28,12 @@ from packsorb.solvers.stepping.operation import (
     usual_levels,
 )
 from packsorb.solvers.stepping.readings import extremes, readings
+from packsorb.solvers.stepping.schedule import Schedule
 from packsorb.solvers.stepping.sorption_step import SorptionStep
 from packsorb.solvers.stepping.transported import Transported
 
 MOST_STEPS = 200_000
-_LOOSEST = 30
+_LOOSEST, _SCHEDULED = 30, 1000
 _MOST_BACKFLOW = 0.5  # over the feed's flow
 
 
@@ -45,6 +48,8 @@ class IntegrationState:
     end_time: float | None = None
     solves: int = 0
     factorisations: int = 0
+    error: ErrorState | None = None
+    error_seconds: float = 0.0
 
 
 def integrate(
@@ -56,10 +61,14 @@ def integrate(
     resume: IntegrationState | None = None,
     after_step: Callable[[IntegrationState], None] | None = None,
     enough: Callable[[float, int], float] | None = None,
+    defects: Defects | None = None,
+    schedule: Schedule | None = None,
 ) -> IntegrationState:
     """Run the column. Each of the ``probes`` takes this rank's c to its share of some values.
 
     ``enough`` may offer a looser tolerance, from the time and the steps since the feed changed.
+    With the mesh's ``defects``, the run follows its own error too. With a ``schedule``, the
+    tolerance is that of the solves, and only a far larger error shortens a step.
     """
     comm, layout, inventory = system.comm, system.layout(uptake), system.inventory()
     scales, levels = (
@@ -105,11 +114,13 @@ def integrate(
         parts = readings(step, first, *step.limited(first), probes)
         rows = StateLayout(*(Block(name, np.shape(part)) for name, part in parts.items()))
         run = IntegrationState(Bdf([first], first_step), History(rows), end_time=operation.end_time)
+        run.error = ErrorState.at_start(step) if defects else None
         record(run, 0.0, 0)
     step.jacobian.solves, step.jacobian.factorisations = run.solves, run.factorisations
     history, last_change = run.history, operation.feed[-1][0]
     slowest = max(time_scale, operation.time_scale)
     latest = _next_output(last_change + LONGEST_WAIT * slowest, operation.interval)
+    slack = _SCHEDULED if schedule else 1
     try:
         while history.times[-1] < (end := run.end_time or latest):
             (start, _), *coming = operation.feed[run.feed_number : run.feed_number + 2]
@@ -126,9 +137,17 @@ def integrate(
                     run.stepper.times[0], len(history.times) - bisect(history.times, start)
                 )
                 step.tolerance_factor = max(step.tolerance_factor, looser / tolerance)
-            order = run.stepper.advance(step, step.norm, limit - start)
+            stop = (
+                min(limit, schedule.impose(run.stepper, history.times[-1])) if schedule else limit
+            )
+            order = run.stepper.advance(step, lambda y: step.norm(y) / slack, stop - start)
             reached = run.stepper.times[0]
-            record(run, limit if reached == limit - start else start + reached, order)
+            record(run, stop if reached == stop - start else start + reached, order)
+            if defects and run.error:
+                begun, place = perf_counter(), (reached < early, history.times[-1] == limit)
+                latest_step = run.stepper, order, history.times[-1], *place
+                run.error = follow_error(run.error, step, defects, *latest_step)
+                run.error_seconds += perf_counter() - begun
             run.solves, run.factorisations = step.jacobian.solves, step.jacobian.factorisations
             within = operation.settled_within
             if coming or (is_uneven and reached < time_scale):

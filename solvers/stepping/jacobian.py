@@ -1,7 +1,8 @@
 """The linear system of a Newton iteration: α M + A + (α S W + B) (∂q/∂c) P."""
 
 import math
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from functools import cached_property
 
 from petsc4py import PETSc
@@ -154,6 +155,14 @@ class Jacobian:
         shift = np.linalg.solve(room, self.shifted[: len(room)])[:, None]
         change[: len(room)] += shift
         return change, at_sites + shift
+
+    @contextmanager
+    def borrowed(self) -> Iterator[None]:
+        """The block's iterations do not count toward a new factorisation."""
+        wasted, count = self._wasted, self.factorisations
+        self._wasted = 0 if self._patience else wasted
+        yield
+        self._wasted = wasted if count == self.factorisations else 0
 
     def destroy(self) -> None:
         for part in (self._inverse, *self._parts.values()):

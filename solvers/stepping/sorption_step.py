@@ -47,14 +47,14 @@ class SorptionStep:
         self._solutes = len(uptake.binding.laws)
         lowest = np.where(np.arange(system.fields)[:, None] < self._solutes, -self._slack, -np.inf)
         self._bounds, self._strength = (lowest, highest[:, None] + self._slack), 1.0
-        self._sizes = np.vstack([scales.concentration, levels[system.sorbing :, None]])
+        self.sizes = np.vstack([scales.concentration, levels[system.sorbing :, None]])
         self._sum = self.jacobian.sum
         sizes = abs(system.storage.getDiagonal().array.reshape(system.fields, system.nodes))
         sizes *= system.node_emphasis
         totals = np.maximum(self._sum(sizes.sum(axis=1)), 1e-300)
-        self._c_weights = sizes / totals[:, None] / (tolerance * self._sizes) ** 2
+        self._c_weights = sizes / totals[:, None] / (tolerance * self.sizes) ** 2
         # Where the nodes are let off, the outlet is held to the tolerance in its own right.
-        strictness = (1 - 1 / system.node_tolerance) / (tolerance * self._sizes)
+        strictness = (1 - 1 / system.node_tolerance) / (tolerance * self.sizes)
         self._outlet = strictness * system.outflow / (self.jacobian.flow or 1)
         self._adsorbent = self._sum(system.adsorbent.sum())
         shares = system.site_emphasis * system.adsorbent / self._adsorbent
@@ -68,7 +68,20 @@ class SorptionStep:
         total = self._sum(np.append(np.vecdot(self._outlet, c), squares))
         return math.sqrt(total[-1] + total[:-1] @ total[:-1]) / self.tolerance_factor
 
-    def __call__(self, alpha: float, base: Floats, guess: Floats) -> Floats | None:
+    def aside(
+        self, alpha: float, base: Floats, guess: Floats, source: Floats, tolerance: float
+    ) -> Floats | None:
+        """A step that is no part of the run, with a ``source`` in mol/s and another tolerance."""
+        factor = self.tolerance_factor
+        self.tolerance_factor = max(factor, tolerance / self._tolerance)
+        with self.jacobian.borrowed():
+            found = self(alpha, base, guess, source)
+        self.tolerance_factor = factor
+        return found
+
+    def __call__(
+        self, alpha: float, base: Floats, guess: Floats, source: Floats | float = 0.0
+    ) -> Floats | None:
         system, view, jacobian, scales = self.system, self.layout.view, self.jacobian, self._scales
         c, c_base = view(guess, "concentration"), view(base, "concentration")
         sites, sites_base = view(guess, "sites"), view(base, "sites")
@@ -79,7 +92,7 @@ class SorptionStep:
         loose = (_LINEAR_ERROR * factor) ** 2
         weights = self._c_weights / loose, self._q_weights / loose
         # In a mean over many nodes, a few could drift far from step to step.
-        largest = system.node_tolerance * _NODE_ERROR * factor * self._tolerance * self._sizes
+        largest = system.node_tolerance * _NODE_ERROR * factor * self._tolerance * self.sizes
         foreseen: Floats | float = 0.0
         sampled, gas, bend = jacobian.sample(c), system.gas.at(c) if system.gas else None, 0.0
         if gas and system.gas:
@@ -112,6 +125,7 @@ class SorptionStep:
             residual = self.feed[:, None] * system.inflow - jacobian.transport(
                 gas.carried if gas else c
             )
+            residual += source
             if gas:
                 residual -= gas.advection
                 residual[-1] -= alpha * gas.stored(c - c_base)

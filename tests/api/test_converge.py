@@ -11,8 +11,9 @@ import pytest
 
 import packsorb
 from packsorb.api.convergence import summary_rows
+from packsorb.cases.studies import refinement
 from packsorb.cases.studies.refinement import refine
-from packsorb.cases.transient.spatial import time_tolerance
+from packsorb.cases.transient.spatial_run import time_tolerance
 from packsorb.figures.convergence_figure import draw_convergence
 
 EXAMPLES = Path(__file__).parents[2] / "cases" / "examples"
@@ -168,6 +169,38 @@ def test_the_default_bars_cover_another_solver_and_are_not_ten_times_too_wide(na
     study = packsorb.converge(name)
     found = (study.estimates[key] for key in ("pressure_drop", "outlet_flux_mean", "mean_loading"))
     assert_bars_hold(name, study.time, *((each.value, each.error) for each in found))
+
+
+def test_nested_meshes_and_steps_are_asymptotic(monkeypatch):
+    monkeypatch.setattr(refinement, "_SMALL_MESH", 1)
+    keys = {"column.length": 0.084, "run.end_time": 1000, "run.accuracy": 1e-5}
+    study = packsorb.converge("cubic-12", overrides=keys)
+    cells, steps = (
+        [run.summary[key] for run in runs]
+        for key, runs in (("cells", study.mesh_runs), ("time_steps", study.time_runs))
+    )
+    assert cells == [cells[0] * parts**3 for parts in (1, 2, 3)]
+    assert steps == [steps[0] * parts for parts in (1, 2, 3)]
+    assert study.estimates["outlet_flux_mean"].asymptotic
+    assert study.estimates["outlet_flux_mean"].mesh.order == pytest.approx(4, abs=0.7)
+    assert study.estimates["outlet_flux_mean"].shrinking is None
+
+
+def test_the_effect_of_shrinking_is_that_which_spheres_that_all_but_touch_show(tmp_path):
+    """Three spheres in a row, which touch each other and the four walls of a duct."""
+    (tmp_path / "row.csv").write_text("x,y,z,r\n2,0,0,1\n4,0,0,1\n6,0,0,1\n")
+    keys = {"packing.kind": "file", "packing.path": tmp_path / "row.csv", "packing.unit": "mm"}
+    keys |= {"column.side": "2 mm", "column.length": "8 mm", "packing.axis": "x"}
+    keys |= {"run.end_time": 100, "averaged.diffusivity_ratio": 0.7, "run.refinement": 0.5}
+    study = packsorb.converge(
+        "cubic-12", overrides=keys | {"packing.shrink": 0.03}, refinements=[0.5, 0.8, 1.2]
+    )
+    drop = study.estimates["pressure_drop"]
+    close = packsorb.simulate("cubic-12", overrides=keys | {"packing.shrink": 0.0015})
+    effect = (close.pressure_drop - drop.as_run) * 0.03 / 0.0285
+    assert effect > 0.15 * drop.as_run
+    assert abs(drop.shrinking.value - effect) < drop.shrinking.error < 0.2 * effect
+    assert summary_rows(study)[0]["shrinking"] == drop.shrinking.value
 
 
 def test_the_example_of_a_quantity_of_ones_own(capsys):

@@ -199,8 +199,7 @@ def test_shrinking_is_reported_with_its_effect(copy, words_only):
         ("min_concentration", -0.03, "concentration"),
         ("max_concentration", 1.03, "concentration"),
         ("mesh_porosity", 0.701, "solid volume"),
-        ("cell_peclet", 6.0, "Péclet"),
-        ("edge_to_film", 1.6, "film"),
+        ("outlet_error", 0.011, "3D outlet curve"),
         ("dimensionless", {"reynolds": 1.1}, "Reynolds"),
     ],
 )

@@ -8,34 +8,11 @@ import packsorb
 RANDOM = {"packing.kind": "random", "packing.particle_radius": 0.0032, "column.length": 0.016}
 
 
-def first_instant(name, overrides):
-    return packsorb.simulate(name, overrides=overrides | {"run.end_time": 1e-3}).summary
-
-
-def layer_warnings(summary):
-    return [warning for warning in summary["warnings"] if "boundary layers" in warning]
-
-
-def test_thin_cells_do_not_hide_a_coarse_surface():
-    settings = {"fluid.diffusivity": 3e-7, "averaged.diffusivity_ratio": 0.87}
-    coarse = first_instant("cubic-12", settings)
-    assert coarse["cell_peclet"] < 5
-    (warning,) = layer_warnings(coarse)
-    assert "film" in warning
-    assert "Raise run.refinement," in warning
-    assert not layer_warnings(first_instant("cubic-12", settings | {"run.refinement": 3}))
-
-
-def test_a_random_bed_is_warned_of_before_its_cell_peclet_number_shows_it():
-    summary = first_instant("layered-10", RANDOM | {"fluid.diffusivity": 1.7e-7})
+def test_a_random_bed_is_warned_of_though_its_cell_peclet_number_is_low():
+    keys = RANDOM | {"fluid.diffusivity": 1.7e-7, "run.end_time": 30, "run.output_interval": 15}
+    summary = packsorb.simulate("layered-10", overrides=keys).summary
     assert summary["cell_peclet"] < 5
-    assert layer_warnings(summary)
-
-
-def test_without_thin_cells_the_warning_names_them():
-    settings = {"fluid.diffusivity": 4.6e-8, "run.boundary_layers": "none"}
-    (warning,) = layer_warnings(first_instant("layered-10", settings))
-    assert 'run.boundary_layers = "always"' in warning
+    assert any("outlet curve may be off" in warning for warning in summary["warnings"])
 
 
 def test_two_ranks_agree_with_one_on_thin_cells(packsorb_cli, tmp_path):
@@ -56,6 +33,7 @@ def test_two_ranks_agree_with_one_on_thin_cells(packsorb_cli, tmp_path):
     assert two.outlet_flux_mean == pytest.approx(one.outlet_flux_mean, abs=1e-4)
     for key in ("cell_peclet", "edge_to_film"):
         assert two.summary[key] == pytest.approx(one.summary[key], rel=1e-4)
+    assert two.summary["outlet_error"] == pytest.approx(one.summary["outlet_error"], rel=0.05)
 
 
 @pytest.mark.slow

@@ -17,6 +17,7 @@ RANDOM = HERE / "beds/random-129.toml"
 POROUS = {"adsorbent.uptake": "porous", "adsorbent.porosity": 0.4, "adsorbent.tortuosity": 3}
 STEEP = {"adsorbent.adsorption_rate": 4e-3, "adsorbent.desorption_rate": 2e-3}
 STEEP |= {"adsorbent.capacity": 0.3}
+SHARP = {"adsorbent.adsorption_rate": 4e-2, "run.end_time": 1400}
 FAST = {"adsorbent.adsorption_rate": 30 * 4.72e-4, "adsorbent.desorption_rate": 30 * 4.31e-2}
 HEAT = {"fluid.temperature": 300, "fluid.density": 1.2, "fluid.heat_capacity": 1000}
 HEAT |= {"fluid.conductivity": 0.006, "adsorbent.heat_capacity": 900, "run.inertia": "none"}
@@ -68,6 +69,7 @@ CHOSEN_ON = {
     "layered, flat cells": ("layered-10", 6.5e-5, {"run.geometry_order": 1}, 3),
     "homogenized": ("layered-155", 6.5e-5, {}, 3),
     "homogenized, steep": ("cubic-12", 2e-5, STEEP, 3),
+    "homogenized, sharp": ("cubic-12", 2e-6, STEEP | SHARP, 2),
     "homogenized, wall layer": ("layered-155", 5e-6, WALL_LAYER, 3),
 }
 UNSEEN = {

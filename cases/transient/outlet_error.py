@@ -12,8 +12,8 @@ from packsorb.solvers.stepping.error_equation import ErrorState
 # The error equation finds about all of the true error where diffusion rules the cells. Where the
 # flow does, cubics resolve the films little better than quadratics, and it finds half.
 _SAFETY, _FAST_CELLS = (2.4, 3.2), 100.0
-# A run that is half as fine in space and in time has some 15 times the error, and at least 5 times.
-_OF_THE_CHANGE = 0.25
+# A run that is half as fine has at least three times the error, in space and in time.
+_OF_THE_CHANGE = 0.5
 # Either misplaces the times at which the error changes sign, so no part of a band is thinner.
 _THINNEST = 0.2  # over the widest
 _OF_THE_SHIFT = 2.0  # as a mesh that lacks solid has wider pores too

@@ -35,7 +35,7 @@ from packsorb.solvers.algebra.freeing import free_dropped
 from packsorb.solvers.fem.domain import Domain, distribute
 from packsorb.solvers.stepping.integration import IntegrationState, integrate
 
-_LOOSER, _LOOSEST = 16, 0.01  # the time tolerance of steps that are twice as long
+_LOOSER, _LOOSEST = 6, 0.01  # the time tolerance of the coarser run
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,7 +190,7 @@ class SpatialModel(Model):
     def _coarser_run(
         self, case: Case, bed: Bed, like: Curves, tolerance: float, comm: MPI.Intracomm
     ) -> list[Curves]:
-        """Half as fine in space and in time, and to the same end."""
+        """Half as fine in space, with longer steps, and to the same end."""
         log.info("Solving again on a coarser mesh, to estimate the error")
         case = with_values(case, {"run.refinement": case.run.refinement / 2})
         problem = self._problem(

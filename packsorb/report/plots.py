@@ -70,6 +70,7 @@ def draw_gap(axes: Axes, result: Result) -> None:
         axes.plot(own.time, own.outlet_1d - own.outlet_flux_mean, color=colour)
         _draw_band(axes, own, 0, colour if result.case.solutes else BLUE)
     finish(axes, "time (s)", f"1D minus 3D, {RELATIVE}")
+    axes.locator_params(axis="x", nbins=5)
     if result.summary.get("outlet_error"):
         shade = GREY if result.case.solutes else BLUE
         axes.fill_between([], [], color=shade, label="error of the 3D curve", **_BAND)

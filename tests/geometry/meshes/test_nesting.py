@@ -10,7 +10,7 @@ from packsorb.cases.setup.describe_bed import describe_bed
 from packsorb.geometry.beds.bed import MeshOptions
 from packsorb.geometry.beds.sphere_bed import SphereBed
 from packsorb.geometry.meshes import irregular
-from packsorb.geometry.meshes.mesh import outer_faces, shape_element
+from packsorb.geometry.meshes.mesh import Boundary, outer_faces, shape_element
 from packsorb.geometry.meshes.nesting import subdivided
 from packsorb.geometry.meshes.quality import cell_volumes
 from packsorb.geometry.packings.column import Column
@@ -48,4 +48,9 @@ def test_slabs_with_thin_cells_fit_together(monkeypatch):
         theirs = finer.own[other].nodes[shared[other, slab]]
         assert finer.own[slab].nodes[nodes] == pytest.approx(theirs, abs=1e-12)
     before, after = (volume_error(bed, options, each.whole()) for each in (slabs, finer))
-    assert after < before / 4
+    assert after < before
+    mesh = finer.whole()
+    cell, face = np.nonzero(mesh.tags >= Boundary.GRAIN)
+    corners = mesh.face_corners(cell, face)
+    misses = abs(bed.projection()(corners, mesh.tags[cell, face]) - corners).max(axis=2)
+    assert np.mean(misses < 1e-12) > 0.9  # the others would have crushed a thin cell

@@ -191,8 +191,9 @@ def roughness_of(
 def _coarser(whole: Result, resolve: Resolver) -> Result:
     run = whole.case.run
     keys = {"run.refinement": max(COARSER * run.refinement, 0.3), "run.end_time": whole.time[-1]}
+    case = with_values(whole.case, {k: float(v) for k, v in keys.items()} | {"run.accuracy": None})
     with muted_warnings():  # it is too coarse on purpose
-        return resolve(with_values(whole.case, {k: float(v) for k, v in keys.items()}), "coarser")
+        return resolve(case, "coarser")
 
 
 def _resolved(result: Result, times: Floats) -> Floats:

@@ -87,11 +87,9 @@ class PoreModel(SpatialModel):
         tolerance: float,
         comm: MPI.Intracomm,
     ) -> Floats | float:
-        return (
-            radial_bands(case, bed, like, times, tolerance, comm)
-            if case.adsorbent.uptake == "porous"
-            else 0
-        )
+        if case.adsorbent.uptake != "porous":
+            return 0.0
+        return radial_bands(case, bed, like, times, tolerance, comm)
 
     def build(self, case: Case, bed: Bed, domain: Domain, watch: Stopwatch) -> SpatialProblem:
         fluid, column, comm = case.fluid, bed.column, domain.comm

@@ -10,6 +10,7 @@ from mpi4py import MPI
 import numpy as np
 
 from packsorb.base import Floats, on_root
+from packsorb.base.messages import muted_warnings
 from packsorb.cases.definition import Case, with_values
 from packsorb.cases.models.averaged import averaged_model
 from packsorb.cases.setup.meshing import refinement_of
@@ -23,7 +24,6 @@ _LIKE_THE_BED = {
     "fluid.mixture": "dilute",
     "averaged.velocity": "superficial",
     "averaged.film": "wilson-geankoplis",
-    "averaged.porosity": None,
 }
 
 
@@ -31,7 +31,8 @@ def radial_bands(
     case: Case, bed: Bed, like: Curves, times: Floats, tolerance: float, comm: MPI.Intracomm
 ) -> Floats:
     """Over c_in, for each solute, from the change as the grid gets twice the elements."""
-    model = averaged_model(with_values(case, _LIKE_THE_BED), bed, comm)
+    with muted_warnings():  # the run has given them
+        model = averaged_model(with_values(case, _LIKE_THE_BED), bed, comm)
     operation = replace(like.operation, end_time=like.history.times[-1])
     levels = np.array([each.fluid.inlet_concentration for each in case.by_solute])
     own = model.uptake.refined(refinement_of(case))

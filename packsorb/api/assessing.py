@@ -53,11 +53,8 @@ def assess(
     """
     comm = comm or launch.world()
     loaded = on_root(comm, lambda: load_case(case, overrides))
-    if loaded.run.accuracy or loaded.run.base_refinement:
-        log.info(
-            "An assessment chooses its own meshes, without run.accuracy or run.base_refinement"
-        )
-        loaded = with_values(loaded, dict.fromkeys(("run.accuracy", "run.base_refinement")))
+    if loaded.run.base_refinement:  # it chooses refinements of its own
+        loaded = with_values(loaded, {"run.base_refinement": None})
     if out is None:
         return assess_case(loaded, max_grains, Store(comm), lambda c, _: simulate(c, comm=comm))[0]
     folder = Path(out).expanduser()

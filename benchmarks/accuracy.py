@@ -10,7 +10,7 @@ import sys
 from timing import Timed, compile_forms, print_heading, print_row, simulate
 
 POROUS = {"adsorbent.uptake": "porous", "adsorbent.porosity": 0.4, "adsorbent.tortuosity": 3}
-#: name: 𝒟, the accuracy, and the refinement whose mesh is cut in two for the true curve, if any fits
+#: name: 𝒟, the accuracy, and any refinement whose mesh is cut in two for the true curve
 TARGETS = {"layered-10": (1e-6, 2e-4, 3.0), "random-129": (2.5e-8, 2e-3, None)}
 
 

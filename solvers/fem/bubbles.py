@@ -25,7 +25,7 @@ _SYMMETRIC = [(0, 3, 4), (3, 1, 5), (4, 5, 2)]
 
 
 def bubble_table(points: Floats) -> Floats:
-    """Values and gradients (4, points, 10) of λaλb(λa − λb) on the edges and λaλbλc on the faces."""
+    """Values and gradients (4, points, 10) of λaλb(λa − λb) on edges and λaλbλc on faces."""
     element = shape_element(3)
     weights = np.column_stack([1 - np.sum(element.points, axis=1), element.points])
     a, b = np.moveaxis(weights[:, EDGE_VERTICES], 2, 0)

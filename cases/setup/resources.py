@@ -73,7 +73,8 @@ def plan_run(
         transport = transport if direct_transport else least
         if is_porous:
             factor = _POROUS_FACTORS[direct_transport or cells_of == "column"]
-            transport *= 1 + (factor - 1) * max(case.run.refinement, 1)  # as their grid grows
+            finer = 1 if case.packing.kind == "mesh" else max(case.run.refinement, 1)  # radially
+            transport *= 1 + (factor - 1) * finer
             transport *= (
                 _MESHED_INSIDE if has_shaped_grains(case.packing) and cells_of == "pores" else 1
             )

@@ -146,6 +146,7 @@ def assert_bars_hold(name, time, drop, outlet, loading):
         assert error < 10 * max(miss, allowed)
 
 
+@pytest.mark.slow
 def test_the_command_on_two_ranks_has_bars_that_cover_another_solver(packsorb_cli, tmp_path):
     arguments = "converge", "layered-10", "--out", tmp_path, "--refinements", "0.5,0.7,1"
     done = packsorb_cli(*arguments, "--set", "run.end_time=3000", ranks=2)

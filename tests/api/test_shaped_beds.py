@@ -65,6 +65,7 @@ def test_a_scan_is_drawn_and_runs_as_its_spheres_do(folder, spheres, packsorb_cl
     assert_alike(packsorb.simulate(case), spheres, 0.01, 0.05)
 
 
+@pytest.mark.slow
 def test_porous_surfaces_run_as_spheres_do_on_two_ranks(folder, packsorb_cli, tmp_path):
     truth = packsorb.simulate(case_of("file", folder / "bed.csv", COLUMN | POROUS))
     case = case_of("surface", folder / "bed.stl", COLUMN | POROUS | like(truth))

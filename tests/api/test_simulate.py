@@ -194,7 +194,7 @@ def test_peclet_1000_stays_in_bounds_and_says_that_it_is_unresolved():
     result = short_run(fluid__diffusivity=4.6e-8)
     assert result.summary["dimensionless"]["particle_peclet"] > 1000
     assert_balanced(result, stray=0.02)
-    assert any("run.refinement" in warning for warning in result.summary["warnings"])
+    assert any("run.accuracy" in warning for warning in result.summary["warnings"])
 
 
 def test_a_random_bed_of_unequal_grains_keeps_its_adsorbent():

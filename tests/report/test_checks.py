@@ -28,8 +28,7 @@ BY_SETTING = {
     "solid volume": "flat",
     "concentration at the nodes": "unsmoothed",
     "effect on the outlet of smoothing": "fast",
-    "Péclet number of the cells": "fast",
-    "film's thickness": "fast",
+    "error of the 3D outlet curve": "fast",
     "Reynolds": "dense",
     "error of the 1D curve": "jump",
 }

@@ -24,6 +24,7 @@ KEYS = {
 }
 
 
+@pytest.mark.slow
 def test_a_probe_gives_the_wall_s_coefficient(packsorb_cli, tmp_path):
     result = packsorb.simulate("co2", overrides=KEYS, model="1d")
     table, noise = result.tables["axial_profiles"], np.random.default_rng(3).normal

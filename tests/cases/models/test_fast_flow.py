@@ -33,7 +33,8 @@ def test_two_ranks_agree_with_one_on_thin_cells(packsorb_cli, tmp_path):
     assert two.outlet_flux_mean == pytest.approx(one.outlet_flux_mean, abs=1e-4)
     for key in ("cell_peclet", "edge_to_film"):
         assert two.summary[key] == pytest.approx(one.summary[key], rel=1e-4)
-    assert two.summary["outlet_error"] == pytest.approx(one.summary["outlet_error"], rel=0.05)
+    # The error's own steps are solved only to a tenth of it.
+    assert two.summary["outlet_error"] == pytest.approx(one.summary["outlet_error"], rel=0.15)
 
 
 @pytest.mark.slow

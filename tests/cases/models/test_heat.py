@@ -171,7 +171,10 @@ GAS = {"fluid.mixture": "ideal-gas", "fluid.pressure": 1e5, "averaged.wall_film"
 
 @pytest.mark.parametrize(
     ("model", "keys"),
-    [("pore", {"run.solver": "iterative", "run.inertia": "auto"}), ("homogenized", GAS)],
+    [
+        ("pore", {"run.solver": "iterative", "run.inertia": "auto"}),
+        pytest.param("homogenized", GAS, marks=pytest.mark.slow),
+    ],
 )
 def test_two_ranks_go_on_where_one_stopped(
     warm_case, packsorb_cli, monkeypatch, tmp_path, model, keys

@@ -63,7 +63,7 @@ class FluidTerms:
 
 
 class TransportDefects:
-    """The ``Defects`` of the pores. Unless it may ``keep`` its factors, it takes twice as long."""
+    """The ``Defects`` of the pores. Unless it may ``keep`` its factors, it finds them at each call."""
 
     def __init__(
         self,

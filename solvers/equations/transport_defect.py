@@ -63,7 +63,7 @@ class FluidTerms:
 
 
 class TransportDefects:
-    """The ``Defects`` of the pores. Unless it may ``keep`` its factors, it finds them at each call."""
+    """The ``Defects`` of the pores. Factors that it may not ``keep`` are found at each call."""
 
     def __init__(
         self,

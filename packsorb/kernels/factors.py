@@ -46,19 +46,21 @@ class Factors:
     """A ≈ (I + L) D (I + U), without the entries below ``threshold`` times their pivots.
 
     Thin cells can make a pivot vanish once entries are dropped. The threshold then falls.
+    Factors that are ``only_swept`` take less memory, and cannot ``solve``.
     """
 
-    def __init__(self, matrix: Triangles, threshold: float) -> None:
+    def __init__(self, matrix: Triangles, threshold: float, only_swept: bool = False) -> None:
+        self._block = block = 4 if only_swept else 8
         self.size = size = len(matrix.diagonal)
         given = matrix.starts, matrix.columns, matrix.upper, matrix.lower
-        starts, room = np.empty(size + 1, np.int64), 3 * len(matrix.upper) + size
+        starts, room = np.empty(size + 1, np.int64), 3 * len(matrix.upper) + block * size
         lowest = threshold / _RETREAT**_RETREATS
         while True:
             columns, upper = np.empty(room, np.int32), np.empty(room, np.float32)
             lower = upper if matrix.lower is matrix.upper else np.empty_like(upper)
             pivots = matrix.diagonal.copy()
             raised = kernel("factors", "factorise")(
-                size, *given, threshold, room, starts, columns, upper, lower, pivots
+                size, *given, threshold, block, room, starts, columns, upper, lower, pivots
             )
             if raised == _NO_MEMORY:
                 raise MemoryError
@@ -74,7 +76,7 @@ class Factors:
 
     def solve(self, x: Floats) -> None:
         """In place, in double precision."""
-        assert x.shape == (self.size,)
+        assert x.shape == (self.size,) and self._block == 8
         values = self._upper, self._lower, self._pivots
         kernel("factors", "substitute")(self.size, *self._rows, *values, x)
 

@@ -59,7 +59,10 @@ class Multigrid:
         if not self._below:
             return self._smoother(residual)
         smooth = self._below(self._down(residual))
-        return self._up(smooth) + self._smoother(residual - self._up_and_apply(smooth))
+        left = self._up_and_apply(smooth)
+        found = self._smoother(np.subtract(residual, left, out=left))
+        found += self._up(smooth)
+        return found
 
     def destroy(self) -> None:
         self.release()
@@ -106,10 +109,11 @@ class _Schwarz:
         assert self._gather and self.factors
         self._whole.array_w[:] = residual
         self._gather.scatter(self._whole, self._part)
-        x = self._scale * self._part.array_r
+        x = self._part.array
+        x *= self._scale
         self.factors.solve(x)
         x *= self._scale
-        return x[self._own]
+        return x.take(self._own)
 
     def destroy(self) -> None:
         if self._gather:

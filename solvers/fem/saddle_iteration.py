@@ -48,7 +48,7 @@ class StokesOperators:
         self._forms = laplacian(self._space), gradient
         self.viscous = VectorLaplacian(domain, self._space, laplacian, freedom)
         self.velocities = self.viscous.unknowns
-        self.pressures = Unknowns(space, np.ones(owned(space)))
+        self.pressures = Unknowns(space, np.ones(owned(space)), beside=self.velocities)
         self.size = 4 * self.velocities.count + self.pressures.count
 
         form = ufl.TrialFunction(space) * ufl.TestFunction(space) * domain.dx(4)

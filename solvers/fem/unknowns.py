@@ -22,10 +22,13 @@ from packsorb.solvers.fem.domain import owned
 class Unknowns:
     """The owned nodes whose ``kind`` is not zero, and their copies.
 
-    The unshared ones of kind 1 come first, and the shared ones last.
+    The unshared ones of kind 1 come first, and the shared ones last. Unknowns that lie
+    ``beside`` others follow their order, which keeps products between the two in the cache.
     """
 
-    def __init__(self, space: fem.FunctionSpace, kinds: np.ndarray) -> None:
+    def __init__(
+        self, space: fem.FunctionSpace, kinds: np.ndarray, beside: "Unknowns | None" = None
+    ) -> None:
         self.comm, self._owned = space.mesh.comm, owned(space)
         self._buffer = buffer = dolfinx.la.vector(space.dofmap.index_map)
         buffer.array[: self._owned] = kinds
@@ -43,7 +46,10 @@ class Unknowns:
 
         with fail_together(self.comm):
             nodes = np.flatnonzero(kinds).astype(np.int32)
-            nodes = nodes[reverse_breadth_first(numbered(nodes), len(nodes))]
+            if beside:
+                nodes = nodes[np.argsort(beside._places_near(space)[nodes], kind="stable")]
+            else:
+                nodes = nodes[reverse_breadth_first(numbered(nodes), len(nodes))]
             lateness = np.where(is_shared, 2, kinds > 1).astype(np.int8)
             nodes = nodes[np.argsort(lateness[nodes], kind="stable")]
             self.nodes, self.kinds, self.of_cells = nodes, kinds[nodes], numbered(nodes)
@@ -52,6 +58,14 @@ class Unknowns:
         self.copies = self.shared[nodes[self.shared] >= self._owned]
         self._places = nodes[self.shared]
         self._shares = 1 / buffer.array[self._places]
+
+    def _places_near(self, space: fem.FunctionSpace) -> np.ndarray:
+        """For each node of another ``space``, the last unknown in any of its cells."""
+        places = np.zeros(space.dofmap.list.max(initial=-1) + 1, np.int32)
+        last = self.of_cells.max(axis=1)
+        for nodes in space.dofmap.list.T:
+            np.maximum.at(places, nodes, last)
+        return places
 
     def add_up(self, values: np.ndarray) -> np.ndarray:
         """Give every rank the sums at its shared unknowns, in place."""
@@ -71,7 +85,7 @@ class Unknowns:
 
     def from_nodes(self, nodal: Floats) -> Floats:
         """From values at the owned nodes. The copies get zero, until they are added up."""
-        values = nodal[np.minimum(self.nodes, self._owned - 1)] if self._owned else None
+        values = nodal.take(self.nodes, axis=0, mode="clip") if self._owned else None
         values = np.zeros((self.count, *nodal.shape[1:])) if values is None else values
         values[self.copies] = 0
         return values
@@ -94,7 +108,9 @@ class Unknowns:
             size = self.comm.allreduce(scaled @ residual)
             if size <= tolerance**2 * (first := first or size):
                 return found
-            direction, last = scaled + size / last * direction, size
+            direction *= size / last
+            direction += scaled
+            last = size
             applied = apply(direction)
             step = size / self.comm.allreduce(direction @ applied)
             found += step * direction
@@ -105,7 +121,12 @@ class Unknowns:
         return self.add_up(matrix.values[matrix.starts[:-1]])
 
     def factors(
-        self, matrix: Rows, threshold: float, held: float = 1.0, lower: np.ndarray | None = None
+        self,
+        matrix: Rows,
+        threshold: float,
+        held: float = 1.0,
+        lower: np.ndarray | None = None,
+        only_swept: bool = False,
     ) -> Factors:
         """Of this rank's part of a matrix, and ``held`` of the others' diagonal.
 
@@ -115,7 +136,7 @@ class Unknowns:
         diagonal = held * self.diagonal(matrix) + (1 - held) * values[matrix.starts[:-1]]
         with fail_together(self.comm):
             triangles = Triangles(matrix.starts, matrix.columns, values, lower, diagonal)
-            return Factors(triangles, threshold)
+            return Factors(triangles, threshold, only_swept)
 
 
 def assemble(form: ufl.Form, rows: Unknowns, columns: Unknowns | None = None) -> Rows:

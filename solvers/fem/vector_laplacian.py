@@ -55,7 +55,7 @@ class VectorLaplacian:
         self._space, self._threshold = space, _COARSE_THRESHOLD if is_linear else _THRESHOLD
         self._upwinding = _COARSE_UPWINDING if is_linear else _UPWINDING
         self._convected: Triangles | None = None
-        self.factors = unknowns.factors(self.matrix, self._threshold, _HELD)
+        self.factors = unknowns.factors(self.matrix, self._threshold, _HELD, only_swept=True)
         own = self.matrix.values[self.matrix.starts[unknowns.shared]]
         self._shares = (own / unknowns.diagonal(self.matrix)[unknowns.shared])[:, None]
         self._cut = unknowns.count - len(unknowns.shared)
@@ -104,7 +104,8 @@ class VectorLaplacian:
         element = element_of(self._space, space, unknowns.of_cells)
         convection.add_upwinded(carrier, self._upwinding, element, both)
         upper[first] += diagonal
-        self.factors = unknowns.factors(replace(rows, values=upper), self._threshold, _HELD, lower)
+        terms = replace(rows, values=upper), self._threshold, _HELD, lower
+        self.factors = unknowns.factors(*terms, only_swept=True)
         self._convected = both
         if self._coarse:
             self._coarse.convect(convection, space, carrier)

@@ -5,7 +5,7 @@ Bands are over c_in, with a row for each solute and a column for each time of th
 
 import numpy as np
 
-from packsorb.base import Floats
+from packsorb.base import ComputationError, Floats
 from packsorb.cases.transient.breakthrough import Curves, output_times
 from packsorb.solvers.stepping.error_equation import ErrorState
 
@@ -24,6 +24,8 @@ def followed_bands(
     error: ErrorState, peclet: float, solutes: list[Curves], times: Floats
 ) -> Floats:
     """From the error that the run followed. ``peclet`` is the highest of any cell."""
+    if len(error.times) < 2:
+        raise ComputationError("no step of the error converged")
     sizes = abs(np.array(error.outlet)[:, : len(solutes)]).T
     # A step may end just where the error changes sign, and the true one may do so elsewhere.
     sizes[:, 1:-1] = np.maximum(sizes[:, 1:-1], np.minimum(sizes[:, :-2], sizes[:, 2:]))

@@ -3,10 +3,28 @@
 Each adds to ``y``. The fields are both in single precision, or both in double.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
+from packsorb.base import Floats
 from packsorb.kernels.assembly import Rows
 from packsorb.kernels.library import kernel
+
+
+class Pair(NamedTuple):
+    """Two matrices in double precision, by rows on one pattern."""
+
+    starts: np.ndarray
+    columns: np.ndarray
+    first: Floats
+    second: Floats
+
+
+def add_paired(pair: Pair, alpha: float, x: Floats, z: Floats, y: Floats) -> None:
+    """α times the first on x, and the second on z. These are scalar fields in double precision."""
+    assert x.shape == z.shape and len(y) == len(pair.starts) - 1
+    kernel("products", "paired")(len(y), *pair, alpha, x, z, y)
 
 
 def add_symmetric(matrix: Rows, x: np.ndarray, y: np.ndarray) -> None:

@@ -29,6 +29,11 @@ def product(matrix: PETSc.Mat, transposed: bool = False) -> LinearMap:
     return _on_arrays(matrix.mult, right, left)
 
 
+def entries(matrix: PETSc.Mat) -> int:
+    """On all ranks."""
+    return int(matrix.getInfo(PETSc.Mat.InfoType.GLOBAL_SUM)["nz_used"])
+
+
 def normalise(matrix: PETSc.Mat) -> float:
     """Divide a matrix by the typical size of its rows, and return that.
 

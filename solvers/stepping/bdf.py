@@ -17,6 +17,7 @@ _GROWTH = (0.0, 5.0, 3.0, 2.0, 1.6, 1.4)
 _SAFETY = 0.8
 _SMOOTH = 0.75
 _MOST_FAILURES = 40
+_CHUNK = 24_000  # entries of a state at a time, which stay in the processor's cache
 
 
 @dataclass
@@ -54,7 +55,8 @@ class Bdf:
             error = self._error(time, order, predictor_error)
             if state is not None and error <= 1:
                 is_predicted = len(self.times) > order  # which the first step is not
-                self.local_error = is_predicted * self._error(time, order, 1.0) * surprise
+                surprise *= is_predicted * self._error(time, order, 1.0)
+                self.local_error = surprise
                 self._plan(time, state, predictor_error, norm, cautious=failures > 0)
                 self.times = [time, *self.times[:HIGHEST_ORDER]]
                 self.states = [state, *self.states[:HIGHEST_ORDER]]
@@ -123,7 +125,10 @@ def derivative_weights(times: Sequence[float]) -> Floats:
 
 
 def combine(weights: Floats, states: list[Floats]) -> Floats:
-    total = weights[0] * states[0]
-    for weight, state in zip(weights[1:], states[1:], strict=False):
-        total += weight * state
+    total = np.empty_like(states[0], float)
+    for start in range(0, len(total), _CHUNK):
+        part = total[start : start + _CHUNK]
+        np.multiply(weights[0], states[0][start : start + _CHUNK], out=part)
+        for weight, state in zip(weights[1:], states[1:], strict=False):
+            part += weight * state[start : start + _CHUNK]
     return total

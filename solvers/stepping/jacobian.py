@@ -12,14 +12,22 @@ import numpy as np
 from packsorb.base import Floats
 from packsorb.base.memory import reusing_memory
 from packsorb.solvers.algebra.freeing import free_dropped
-from packsorb.solvers.algebra.linear import Inverse, LinearMap, normalise, weighted_gmres
+from packsorb.solvers.algebra.linear import (
+    Inverse,
+    LinearMap,
+    entries,
+    normalise,
+    weighted_gmres,
+)
 from packsorb.solvers.algebra.multigrid import Multigrid
+from packsorb.solvers.algebra.paired import PairedProduct
 from packsorb.solvers.fem.assembly import pointwise, row_maps, zeros_like
 from packsorb.solvers.sorption.local_step import times
 from packsorb.solvers.stepping.discretisation import Discretisation
 from packsorb.solvers.stepping.ideal_gas import GasState
 
-_GMRES_ITERATIONS, _PATIENCE_WITH_GAS = 25, 12
+_GMRES_ITERATIONS, _TRIALS, _PATIENCE_WITH_GAS = 25, 4, 12
+_WIDEST_RATIO = 20  # of α to that of the factors
 _LARGE = 200_000  # nodes of a rank, from which the peak of memory matters more than fresh pages
 _SAME, _SUBSET = PETSc.Mat.Structure.SAME, PETSc.Mat.Structure.SUBSET
 
@@ -36,6 +44,7 @@ class Jacobian:
         self.sum = self._comm.allreduce if self._comm.size > 1 else lambda value: value
         self.solves = self.factorisations = 0
         self.storage, self.transport = self._map(system.storage), self._map(system.transport)
+        self.in_fluid = PairedProduct(system.storage, system.transport)
         self.sample, self._spread = (
             row_maps(system.sampling, system.sorbing),
             self._map(system.spreading),
@@ -89,24 +98,40 @@ class Jacobian:
         above ``largest``. ``violations`` is the strength of the artificial diffusion.
         """
         system, shape, scale = self.system, residual.shape, largest / largest[0]
+        capacity, is_scaled = alpha * system.adsorbent, len(scale) > 1
 
         def respond(x: Floats) -> Floats:
             gain = times(slope, self.sample(x))
-            moved = gas.tangent(alpha, self.transport, x) if gas else self.transport(x)
-            y = alpha * self.storage(x) + moved + self.uptake(alpha * gain, gain)
+            if gas:
+                y = alpha * self.storage(x) + gas.tangent(alpha, self.transport, x)
+            else:
+                y = self.in_fluid(alpha, x, x)
+            y += self._spread(capacity * gain)
+            if self._migrate:
+                y += self._migrate(gain)
             return y if violations is None else y + self.diffusion[1](violations * x)
 
         def apply(flat: Floats) -> Floats:
-            return respond(scale * flat.reshape(shape)).ravel()
+            x = flat.reshape(shape)
+            return respond(scale * x if is_scaled else x).ravel()
 
         def precondition(flat: Floats) -> Floats:
             assert self._inverse is not None
+            if not is_scaled:
+                found = self._inverse(flat)
+                found *= 1 / self._unit
+                return found
             balanced = flat.reshape(shape) / (self._unit * self._balance)
             return (
                 self._inverse(balanced.ravel()).reshape(shape) * (self._balance / scale)
             ).ravel()
 
-        fresh = self._wasted >= self._patience or not 0.05 < alpha / self._factored_alpha < 20
+        ratio = alpha / self._factored_alpha
+        # Factors for longer steps overstate an error, so a few iterations may safely try them.
+        # They suffice for the short step that ends a settled run.
+        is_trial = system.coarse is not None and ratio >= _WIDEST_RATIO
+        is_near = 1 / _WIDEST_RATIO < ratio < _WIDEST_RATIO
+        fresh = self._wasted >= self._patience or not (is_near or is_trial)
         while True:
             if fresh:
                 with reusing_memory(False) if self._is_large else nullcontext():
@@ -121,7 +146,7 @@ class Jacobian:
             steep = np.sum(weights[1][:, None] * np.minimum(abs(slope), 1e150) ** 2, axis=0)
             both = scale**2 * (weights[0] + abs(self._spread(steep)))
             both[system.sorbing :] = 0
-            most = _GMRES_ITERATIONS * (3 if fresh else 1)
+            most = 3 * _GMRES_ITERATIONS if fresh else _TRIALS if is_trial else _GMRES_ITERATIONS
             flat, iterations = weighted_gmres(
                 apply,
                 precondition,
@@ -165,7 +190,7 @@ class Jacobian:
         self._wasted = wasted if count == self.factorisations else 0
 
     def destroy(self) -> None:
-        for part in (self._inverse, *self._parts.values()):
+        for part in (self._inverse, self.in_fluid, *self._parts.values()):
             if part is not None:
                 part.destroy()
 
@@ -193,7 +218,7 @@ class Jacobian:
                 self._matrix.axpy(1, term)
             if gas:  # PETSc's ordering for a band can crash on a pattern that is not symmetric
                 self._matrix.axpy(1, self._matrix.transpose(PETSc.Mat()))
-            self._is_wider = _entries(self._matrix) > _entries(system.transport)
+            self._is_wider = entries(self._matrix) > entries(system.transport)
         matrix = self._matrix
         matrix.zeroEntries()
         if violations is not None:
@@ -254,8 +279,4 @@ class Jacobian:
 
 def _add(total: PETSc.Mat, factor: float, term: PETSc.Mat) -> None:
     """The ``term`` has no entry that ``total`` lacks."""
-    total.axpy(factor, term, _SAME if _entries(total) == _entries(term) else _SUBSET)
-
-
-def _entries(matrix: PETSc.Mat) -> int:
-    return int(matrix.getInfo(PETSc.Mat.InfoType.GLOBAL_SUM)["nz_used"])
+    total.axpy(factor, term, _SAME if entries(total) == entries(term) else _SUBSET)

@@ -122,14 +122,12 @@ class SorptionStep:
                         leaving = leaving + np.vecdot(c, system.losses)
                     left = view(base, "left") + self._sum(leaving) / alpha
                     return self.layout.pack(concentration=c, sites=sites, left=left)
-            residual = self.feed[:, None] * system.inflow - jacobian.transport(
-                gas.carried if gas else c
-            )
-            residual += source
+            stored = c - c_base
+            residual = self.feed[:, None] * system.inflow + source
+            residual -= jacobian.in_fluid(alpha, stored, gas.carried if gas else c)
             if gas:
                 residual -= gas.advection
-                residual[-1] -= alpha * gas.stored(c - c_base)
-            residual -= alpha * jacobian.storage(c - c_base)
+                residual[-1] -= alpha * gas.stored(stored)
             residual -= jacobian.uptake(alpha * (local.held - held_base), local.held)
             violations = None
             if is_out:

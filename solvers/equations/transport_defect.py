@@ -27,7 +27,7 @@ from packsorb.solvers.algebra.linear import LinearMap, product
 from packsorb.solvers.equations.stokes import VELOCITY_DEGREE
 from packsorb.solvers.equations.transport import DEGREE, face_rule, face_sites, upwinding
 from packsorb.solvers.fem.bubble_faces import BubbleFaces
-from packsorb.solvers.fem.bubbles import Bubbles
+from packsorb.solvers.fem.bubbles import Bubbles, Stiffness
 from packsorb.solvers.fem.domain import Domain, owned
 from packsorb.solvers.fem.unknowns import Unknowns
 from packsorb.solvers.stepping.discretisation import Discretisation
@@ -142,21 +142,10 @@ class TransportDefects:
         return self._surface.solve(mass, self._squares, moments, tolerance)
 
     def _surplus(self, field: int, load: Floats, alpha: float) -> Floats:
-        bubbles, (stiffness, volumes) = self._bubbles, self._stiffness(field)
-        inertia = float(alpha) * volumes
-
-        def apply(values: Floats) -> Floats:
-            local = bubbles.of_cells(values)
-            found = np.einsum("ijc,jc->ic", stiffness, local)
-            found += inertia * (bubbles.mass @ local)
-            return bubbles.gathered(found)
-
-        own = np.einsum("iic->ic", stiffness) + np.outer(np.diag(bubbles.mass), inertia)
-        diagonal = bubbles.unknowns.add_up(bubbles.gathered(own * bubbles.signs))
-        return bubbles.unknowns.solve(apply, diagonal, load, _SURPLUS_TOLERANCE)
+        unknowns, matrix = self._bubbles.unknowns, self._stiffness(field)
+        diagonal = unknowns.add_up(matrix.diagonal(alpha))
+        return unknowns.solve(partial(matrix.times, alpha), diagonal, load, _SURPLUS_TOLERANCE)
 
 
-def _stiffness(
-    bubbles: Bubbles, fields: list[FluidTerms], unit: float, field: int
-) -> tuple[np.ndarray, np.ndarray]:
+def _stiffness(bubbles: Bubbles, fields: list[FluidTerms], unit: float, field: int) -> Stiffness:
     return bubbles.stiffness(fields[field].diffusivity / unit**2, upwinding(fields[field].peclet))

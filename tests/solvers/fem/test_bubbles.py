@@ -36,7 +36,8 @@ def random_function(space, seed):
 def as_cubic(domain, bubbles, values):
     """The cells must agree wherever they share a node."""
     function, nodes = fem.Function(domain.space(3)), domain.space(3).dofmap.list
-    local = (bubble_table(shape_element(3).points)[0] @ bubbles.of_cells(values)).T
+    own = values[bubbles.numbers] * bubbles.signs
+    local = (bubble_table(shape_element(3).points)[0] @ own).T
     function.x.array[nodes] = local
     assert function.x.array[nodes] == pytest.approx(local, abs=1e-12)
     return function
@@ -60,12 +61,20 @@ def test_the_forms_in_the_cells(domain, keep):
     assert moved == pytest.approx(
         vector(dot(DIFFUSIVITY * grad(b) - u * b, grad(v)) * dx), abs=1e-4
     )
-    stiffness, volumes = bubbles.stiffness(DIFFUSIVITY, np.zeros(domain.cell_count))
-    local = bubbles.of_cells(values)
+    matrix = bubbles.stiffness(DIFFUSIVITY, np.zeros(domain.cell_count))
     energy = integral(DIFFUSIVITY * dot(grad(b), grad(b)) * dx)
-    assert np.einsum("ic,ijc,jc", local, stiffness, local) == pytest.approx(energy, rel=1e-4)
-    squares = np.einsum("ic,ij,jc,c", local, bubbles.mass, local, volumes)
+    assert values @ matrix.times(0, values) == pytest.approx(energy, rel=1e-4)
+    squares = values @ (matrix.times(50, values) - matrix.times(0, values)) / 50
     assert squares == pytest.approx(integral(b * b * dx), rel=0.03)  # as if the cells were straight
+    for k in range(0, len(values), len(values) // 7):
+        unit = np.eye(1, len(values), k)[0]
+        assert matrix.diagonal(50)[k] == pytest.approx(matrix.times(50, unit)[k], rel=1e-5)
+
+    rates = ufl.JacobianInverse(domain.mesh) * u
+    delay = 0.3 / (sum(map(abs, [*rates, sum(rates)])) / 2)
+    energy += integral(delay * dot(u, grad(b)) ** 2 * dx)
+    matrix = bubbles.stiffness(DIFFUSIVITY, np.full(domain.cell_count, 0.3))
+    assert values @ matrix.times(0, values) == pytest.approx(energy, rel=1e-4)
 
 
 def test_the_forms_on_the_faces(domain):

@@ -12,7 +12,14 @@ import numpy as np
 
 from packsorb.base import ComputationError, Floats, Integers
 from packsorb.geometry.meshes.curving import barycentric_nodes, raise_degree
-from packsorb.geometry.meshes.mesh import FACE_VERTICES, Boundary, Mesh, number_rows, outer_faces
+from packsorb.geometry.meshes.mesh import (
+    FACE_VERTICES,
+    Boundary,
+    Mesh,
+    is_solid,
+    number_rows,
+    outer_faces,
+)
 from packsorb.geometry.meshes.quality import jacobian_bounds, least_jacobians
 from packsorb.geometry.meshes.slabs import Letters, Slabs
 from packsorb.geometry.meshes.slicing import basis_values
@@ -55,16 +62,12 @@ def add_layers(slabs: Slabs, packing: Packing | None) -> Slabs:
     Without a ``packing`` of spheres, the normals are those of the mesh's own faces.
     """
     shared = slabs.shared_vertices()
-    solids = slabs.each(lambda _, mesh: _surface(mesh, _is_solid(mesh.tags)))
+    solids = slabs.each(lambda _, mesh: _surface(mesh, is_solid(mesh.tags)))
     sums = slabs.each(lambda slab, mesh: _corner_sums(mesh, solids[slab], packing))
     slabs.add_shared(sums, shared)
     lifts = slabs.each(lambda slab, _: _full_lift(sums.pop(slab)))
     _make_room(slabs, lifts, shared)
     return replace(slabs, own=slabs.each(lambda k, mesh: _fill(mesh, solids[k], lifts.pop(k))))
-
-
-def _is_solid(tags: Integers) -> np.ndarray:
-    return (tags >= Boundary.GRAIN) | (tags == Boundary.WALL)
 
 
 def _surface(mesh: Mesh, chosen: np.ndarray) -> _Surface:
@@ -195,7 +198,7 @@ def _tags(mesh: Mesh, solid: _Surface, vertices: Integers) -> Integers:
     Any other open side lies on a seam.
     """
     tags = np.zeros(vertices.shape, dtype=np.int32)
-    tags[: len(mesh.cells)] = np.where(_is_solid(mesh.tags), Boundary.NONE, mesh.tags)
+    tags[: len(mesh.cells)] = np.where(is_solid(mesh.tags), Boundary.NONE, mesh.tags)
     tags[len(mesh.cells) :: CELLS_A_FACE, _BASE] = solid.tags
     cell, face = outer_faces(vertices)
     is_side = tags[cell, face] == Boundary.NONE

@@ -32,6 +32,11 @@ class Boundary(IntEnum):
     GRAIN = 10
 
 
+def is_solid(tags: Integers) -> np.ndarray:
+    """Which faces lie on a grain or on the wall."""
+    return (tags >= Boundary.GRAIN) | (tags == Boundary.WALL)
+
+
 @cache
 def shape_element(degree: int) -> basix.finite_element.FiniteElement:
     """The element that maps a cell. Its Gauss–Lobatto nodes lose the least volume on a sphere."""

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from packsorb.base import Floats, Integers
+from packsorb.base import Floats
 from packsorb.geometry.meshes.curving import Projection, barycentric_nodes, blend_edges, centring
-from packsorb.geometry.meshes.mesh import Boundary, Mesh
+from packsorb.geometry.meshes.mesh import Mesh, is_solid
 from packsorb.geometry.meshes.quality import least_jacobians
 from packsorb.geometry.meshes.refining import refined
 from packsorb.geometry.meshes.slabs import Slabs
@@ -55,14 +55,9 @@ def _onto_surfaces(slabs: Slabs, project: Projection | None) -> Slabs:
     return replace(slabs, own=slabs.each(lambda k, m: replace(m, nodes=m.nodes + shifts[k])))
 
 
-def _solid_faces(mesh: Mesh) -> tuple[Integers, Integers]:
-    cell, face = np.nonzero((mesh.tags >= Boundary.GRAIN) | (mesh.tags == Boundary.WALL))
-    return cell, face
-
-
 def _projected(mesh: Mesh, project: Projection) -> Floats:
     """For each node on the solid, its way to the true surface, and a 1 by which to average."""
-    cell, face = _solid_faces(mesh)
+    cell, face = np.nonzero(is_solid(mesh.tags))
     nodes, found = mesh.face_nodes(cell, face), np.zeros((len(mesh.nodes), 4))
     found[nodes, :3] = project(mesh.nodes[nodes], mesh.tags[cell, face]) - mesh.nodes[nodes]
     found[nodes, 3] = 1
@@ -79,7 +74,8 @@ def _shifts(mesh: Mesh, sums: Floats, project: Projection) -> Floats:
         on_edges[nodes] = ((wanted - shifts) * is_on)[nodes]
         shifts += blend_edges(mesh, on_edges)
     if mesh.degree > 2:
-        faces, moved = _solid_faces(mesh), replace(mesh, nodes=mesh.nodes + shifts)
-        inner = mesh.face_nodes(*faces)[:, 3 * mesh.degree :]
-        shifts[inner] += centring(moved, *faces, project)[:, None]
+        cell, face = np.nonzero(is_solid(mesh.tags))
+        moved = replace(mesh, nodes=mesh.nodes + shifts)
+        inner = mesh.face_nodes(cell, face)[:, 3 * mesh.degree :]
+        shifts[inner] += centring(moved, cell, face, project)[:, None]
     return shifts

@@ -18,7 +18,7 @@ from packsorb.geometry.packings.column import Column
 from packsorb.solvers.algebra.linear import FactorisationError
 
 # Bytes a cell, fitted to the peaks that benchmarks/run.py reports.
-_ITERATIVE_BYTES, _COLUMN_BYTES = 6.0e3, 16e3  # in the pores, and in the homogenized column
+_ITERATIVE_BYTES, _COLUMN_BYTES = 5.4e3, 16e3  # in the pores, and in the homogenized column
 _INERTIAL_BYTES = 10e3
 _FLOW_BYTES, _FLOW_FILL_BYTES = 27e3, 3.0e3  # with factorisations
 _TRANSPORT_BYTES, _TRANSPORT_FILL_BYTES = 16e3, 1.0e3
@@ -28,7 +28,7 @@ _MESHED_INSIDE = 4.4  # over that, where the grains are not spheres
 # The heat counts as so many solutes, by whether it has the same nodes as they have.
 _HEAT_FACTORS = {True: 1.5, False: 3.0}
 # What the estimate of the error keeps, in all and for each field, in this share of the memory.
-_FACTOR_BYTES, _STIFFNESS_BYTES, _ROOMY = 1000, 400, 0.6
+_FACTOR_BYTES, _STIFFNESS_BYTES, _ROOMY = 1000, 260, 0.6
 # Factorising is as fast up to this many cells in the pores, or in the column's cross-section.
 _DIRECT_CELLS, _DIRECT_ACROSS = 5000, 100
 

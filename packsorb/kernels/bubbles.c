@@ -117,21 +117,28 @@ int64_t add_transported(int64_t cells, const float *known, const float *node_tab
     return 0;
 }
 
-/* y += (K + α V M) x among bubbles. Each cell has its symmetric K and its volume V, and all share M. */
+/* y += (K + α V M) x among bubbles. Each cell has its volume V and the upper triangle of its K, and
+   all share M. A lane takes a cell. */
 int64_t add_among(int64_t cells, const float *stiffness, const float *volumes, const float *mass,
                   double alpha, const int32_t *numbers, const uint8_t *turned, const double *x,
                   double *y) {
-    for (int64_t cell = 0; cell < cells; cell++, numbers += NODES, turned += NODES) {
-        lanes first = {0}, last = {0}; /* which overlap */
-        float inertia = alpha * volumes[cell];
-        for (int j = 0; j < NODES; j++) {
-            const float *k = stiffness + (cell * NODES + j) * NODES, *m = mass + j * NODES;
-            float own = (1 - 2 * turned[j]) * x[numbers[j]];
-            first += own * (*(const lanes *)k + inertia * *(const lanes *)m);
-            last += own * (*(const lanes *)(k + 2) + inertia * *(const lanes *)(m + 2));
-        }
-        for (int i = 0; i < NODES; i++)
-            y[numbers[i]] += (1 - 2 * turned[i]) * (i < 8 ? first[i] : last[i - 2]);
+    for (int64_t first = 0; first < cells; first += 8) {
+        int64_t count = cells - first < 8 ? cells - first : 8, at[8];
+        for (int c = 0; c < 8; c++) at[c] = first + (c < count ? c : 0);
+#define ACROSS(of) ((lanes){of(0), of(1), of(2), of(3), of(4), of(5), of(6), of(7)})
+#define GIVEN(c) (1 - 2 * turned[NODES * at[c] + i]) * (float)x[numbers[NODES * at[c] + i]]
+#define VOLUME(c) volumes[at[c]]
+#define ENTRY(c) stiffness[NODES * (NODES + 1) / 2 * at[c] + entry]
+        lanes given[NODES], found[NODES] = {0}, inertia = (float)alpha * ACROSS(VOLUME);
+        for (int i = 0; i < NODES; i++) given[i] = ACROSS(GIVEN);
+        for (int i = 0, entry = 0; i < NODES; i++)
+            for (int j = i; j < NODES; j++, entry++) {
+                lanes both = ACROSS(ENTRY) + inertia * mass[NODES * i + j];
+                found[i] += both * given[j];
+                if (j > i) found[j] += both * given[i];
+            }
+        for (int64_t c = 0, p = NODES * first; c < count; c++)
+            for (int i = 0; i < NODES; i++, p++) y[numbers[p]] += (1 - 2 * turned[p]) * found[i][c];
     }
     return 0;
 }

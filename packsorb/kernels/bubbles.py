@@ -60,7 +60,8 @@ class BubbleForms:
         given: Floats,
         found: Floats,
     ) -> None:
-        assert stiffness.shape == (len(self.turned), *mass.shape) == (len(volumes), 10, 10)
+        """``stiffness`` has the rows of each cell's upper triangle."""
+        assert stiffness.shape == (len(self.turned), 55) == (len(volumes), 55) and mass.size == 100
         terms = stiffness, volumes, mass, alpha, self.bubbles.cells, self.turned
         kernel("bubbles", "add_among")(len(volumes), *terms, given, found)
 

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from weakref import WeakValueDictionary
 
 from mpi4py import MPI
 from petsc4py import PETSc
@@ -16,14 +17,16 @@ type LinearMap = Callable[[Floats], Floats]
 
 MOST_ITERATIONS = 2000
 _SMALLEST_FOR_MUMPS = 3000
+_FIRST_BASIS = 8  # vectors, as most solves of a time step take a few iterations
 _BANDED: dict[str, object] = {"pc_type": "lu", "pc_factor_mat_ordering_type": "rcm"}
 
 _names = itertools.count()
+_idle: WeakValueDictionary[int, Floats] = WeakValueDictionary()
 
 
 def product(matrix: PETSc.Mat, transposed: bool = False) -> LinearMap:
     """x ↦ A x, or Aᵀ x."""
-    right, left = matrix.createVecs()
+    left, right = (_hollow(sizes, matrix.comm) for sizes in matrix.sizes)
     if transposed:
         return _on_arrays(matrix.multTranspose, left, right)
     return _on_arrays(matrix.mult, right, left)
@@ -185,7 +188,7 @@ def weighted_gmres(
     def is_even(residual: Floats) -> bool:
         return comm.allreduce(abs(residual).max(initial=0), MPI.MAX) <= largest
 
-    basis = np.empty((most + 1, len(right_side)))
+    basis = np.empty((_FIRST_BASIS, len(right_side)))
     basis[0] = preconditioner(right_side)
     first = np.sqrt(comm.allreduce(weights @ basis[0] ** 2))
     if not np.isfinite(first):
@@ -202,7 +205,11 @@ def weighted_gmres(
         hessenberg[k, k - 1] = np.sqrt(comm.allreduce(weights @ new**2))
         if not np.isfinite(hessenberg[k, k - 1]):
             break
-        basis[k] = new / (hessenberg[k, k - 1] or 1)
+        if k == len(basis):
+            basis, shorter = np.empty((min(2 * k, most + 1), len(new))), basis
+            basis[:k] = shorter
+            del shorter
+        np.divide(new, hessenberg[k, k - 1] or 1, out=basis[k])
         best = np.linalg.lstsq(hessenberg[: k + 1, :k], target[: k + 1])[0]
         left = target[: k + 1] - hessenberg[: k + 1, :k] @ best
         if left @ left <= 1 and is_even(residual := left @ basis[: k + 1]):
@@ -246,6 +253,12 @@ class _Shell:
         y.array[:] = self._map(x.array_r)
 
     apply = mult
+
+
+def _hollow(sizes: tuple[int, int], comm: PETSc.Comm) -> PETSc.Vec:
+    """A vector that only ever borrows arrays. All of one size have the same in between."""
+    idle = _idle.setdefault(sizes[0], np.empty(sizes[0]))
+    return PETSc.Vec().createWithArray(idle, sizes, comm=comm)
 
 
 def _on_arrays(

@@ -22,6 +22,7 @@ from packsorb.solvers.fem.unknowns import Unknowns
 
 _CHUNK = 512  # cells at a time, whose arrays stay in the processor's cache
 _QUADRATURE = 6  # the least at which a linear field leaves no residual in a cubic cell
+_UPPER = np.triu_indices(10)
 _PAIRS = [(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)]
 
 
@@ -46,12 +47,13 @@ def _rule() -> tuple[Floats, Floats]:
 
 @cache
 def _products() -> tuple[np.ndarray, np.ndarray]:
-    """The matrices that take a cell's volumes, and its metric, to its 100 entries among bubbles."""
+    """The matrices that take a cell's volumes, and its metric, to its entries among bubbles."""
     values, *slopes = bubble_table(_rule()[0])
     pairs = [slopes[i][:, :, None] * slopes[j][:, None] for i, j in _PAIRS]
     pairs[3:] = [each + each.mT for each in pairs[3:]]
     mass = _rule()[1] @ (values[:, :, None] * values[:, None]).reshape(-1, 100) / _rule()[1].sum()
-    return mass.reshape(10, 10).astype("f4"), np.reshape(pairs, (-1, 100)).astype("f4")
+    stiffness = np.reshape(pairs, (-1, 10, 10))[:, *_UPPER]
+    return mass.reshape(10, 10).astype("f4"), np.ascontiguousarray(stiffness, "f4")
 
 
 class Bubbles:
@@ -70,7 +72,7 @@ class Bubbles:
         marks = dolfinx.la.vector(cubic.dofmap.index_map)
         marks.array[np.take_along_axis(cubic.dofmap.list, places, axis=1)] = 1
         self.unknowns = Unknowns(cubic, marks.array[: owned(cubic)])
-        numbers = np.take_along_axis(self.unknowns.of_cells, places, axis=1)
+        numbers = np.ascontiguousarray(np.take_along_axis(self.unknowns.of_cells, places, axis=1))
         del self.unknowns.of_cells
         self.numbers, self.signs = numbers.T, np.where(turned, np.int8(-1), np.int8(1)).T
         points, weights = _rule()
@@ -110,7 +112,8 @@ class Bubbles:
 
         τ is the share ``delays`` of the time in which the flow crosses the cell.
         """
-        found, volumes = np.empty((len(delays), 100), "f4"), np.empty(len(delays), "f4")
+        found, volumes = np.empty((len(delays), len(_UPPER[0])), "f4"), np.empty(len(delays), "f4")
+        diagonals = np.zeros((2, self.unknowns.count), "f4")
         for part, factors in self._each():
             metric, flux = diffusivity * factors[:, 4:], factors[:, 1:4].swapaxes(0, 1).copy()
             if delays[part].any():
@@ -120,10 +123,10 @@ class Bubbles:
                     metric[:, k] += along[i] * flux[j]
             found[part] = metric.reshape(len(metric), -1) @ _products()[1]
             volumes[part] = factors[:, 0].sum(axis=1)
-        own = found[:, ::11], np.outer(volumes, np.diag(_products()[0]))
-        count, numbers = self.unknowns.count, self.numbers.T.ravel()
-        diagonals = [np.bincount(numbers, each.ravel(), count).astype("f4") for each in own]
-        return Stiffness(self._forms, found.reshape(-1, 10, 10), volumes, *diagonals)
+            own = found[part, np.equal(*_UPPER)], np.outer(volumes[part], np.diag(_products()[0]))
+            for diagonal, values in zip(diagonals, own, strict=True):
+                np.add.at(diagonal, self.numbers.T[part].ravel(), values.ravel())
+        return Stiffness(self._forms, found, volumes, *diagonals)
 
     def _each(self) -> Iterator[tuple[slice, np.ndarray]]:
         for part in self._parts:

@@ -20,6 +20,7 @@ class Limiter:
         self._comm, self._owned, self._cells = space.mesh.comm, owned(space), space.dofmap.list
         self._buffer = dolfinx.la.vector(space.dofmap.index_map)
         starts = np.arange(0, self._cells.size + 1, self._cells.shape[1])
+        starts = starts.astype(np.int32 if self._cells.size < 2**31 else np.int64)
         entries = np.ones(self._cells.size, bool), self._cells.ravel(), starts
         shape = len(self._cells), len(self._buffer.array)
         self._holders = csr_array(csr_array(entries, shape).T)

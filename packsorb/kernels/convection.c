@@ -21,7 +21,10 @@ typedef struct { lanes value[3], slope[3][3]; } field; /* slope[i][r] is ∂u_i/
 #define INLINE static inline __attribute__((always_inline))
 
 INLINE float total(const lanes *x) {
-    return (((*x)[0] + (*x)[4]) + ((*x)[1] + (*x)[5])) + (((*x)[2] + (*x)[6]) + ((*x)[3] + (*x)[7]));
+    typedef float four __attribute__((vector_size(16)));
+    four sums = (four){(*x)[0], (*x)[1], (*x)[2], (*x)[3]} + (four){(*x)[4], (*x)[5], (*x)[6], (*x)[7]};
+    sums += (four){sums[1], sums[0], sums[3], sums[2]};
+    return sums[0] + sums[2];
 }
 
 INLINE void gather(int64_t nodes, const int32_t *own, const float *from, float (*to)[3]) {

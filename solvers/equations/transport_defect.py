@@ -29,7 +29,7 @@ from packsorb.solvers.equations.transport import DEGREE, face_rule, face_sites, 
 from packsorb.solvers.fem.bubble_faces import BubbleFaces
 from packsorb.solvers.fem.bubbles import Bubbles, Stiffness
 from packsorb.solvers.fem.domain import Domain, owned
-from packsorb.solvers.fem.unknowns import Unknowns
+from packsorb.solvers.fem.unknowns import Unknowns, by_cells
 from packsorb.solvers.stepping.discretisation import Discretisation
 from packsorb.solvers.stepping.error_equation import Defect
 
@@ -78,7 +78,7 @@ class TransportDefects:
         self._size, self._owned = domain.unit**3 * domain.copies, owned(space)
         self._bubbles = bubbles = Bubbles(domain, velocity, speed, keep)
         self._buffer = dolfinx.la.vector(space.dofmap.index_map)
-        self._surface = surface = Unknowns(space, domain.nodes_on(space, *_SOLID))
+        self._surface = surface = Unknowns(space, domain.nodes_on(space, *_SOLID), by_cells(space))
         per_area = 1 / (domain.unit**2 * domain.copies)
 
         def end(tag: int) -> BubbleFaces:
@@ -93,7 +93,8 @@ class TransportDefects:
         faces = domain.faces(*_SOLID)
         rule = face_rule()[0], face_sites(domain, *faces, per_area).adsorbent
         self._solid = BubbleFaces(bubbles, faces, rule, surface.of_cells, surface.count)
-        self._squares = surface.add_up(self._solid.squares())
+        self._mass = self._solid.mass()
+        self._squares = surface.add_up(self._mass.diagonal())
         self._is_upwinded = [domain.comm.allreduce(any(each.peclet > 1)) > 0 for each in fields]
         stiffness = partial(_stiffness, bubbles, fields, domain.unit)
         self._stiffness = cache(stiffness) if keep else stiffness
@@ -135,11 +136,7 @@ class TransportDefects:
 
     def _on_solid(self, moments: Floats, tolerance: float) -> Floats:
         """The quadratic on the solid that has these integrals against all the others."""
-
-        def mass(nodal: Floats) -> Floats:
-            return self._solid.against_quadratics(self._solid.of_quadratic(nodal))
-
-        return self._surface.solve(mass, self._squares, moments, tolerance)
+        return self._surface.solve(self._mass.dot, self._squares, moments, tolerance)
 
     def _surplus(self, field: int, load: Floats, alpha: float) -> Floats:
         unknowns, matrix = self._bubbles.unknowns, self._stiffness(field)

@@ -1,6 +1,7 @@
 """Quadratics and cubic bubbles on some faces of a mesh."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from packsorb.base import Floats, Integers
 from packsorb.geometry.meshes.mesh import EDGE_VERTICES, FACE_CORNERS, FACE_VERTICES
@@ -57,9 +58,12 @@ class BubbleFaces:
         local = self._bubbles.T @ (self._weights * values) * self._signs
         return _sums(self._numbers, local, self._counts[1])
 
-    def squares(self) -> Floats:
-        """The same for each quadratic times itself."""
-        return _sums(self._nodes, self._quadratics.T**2 @ self._weights, self._counts[0])
+    def mass(self) -> csr_array:
+        """The same for each quadratic times each other."""
+        pairs = (self._quadratics[:, :, None] * self._quadratics[:, None]).reshape(-1, 36)
+        nodes, shape = self._nodes.T, 2 * self._counts[:1]
+        places = np.repeat(nodes, 6, axis=1).ravel(), np.tile(nodes, 6).ravel()
+        return csr_array(((self._weights.T @ pairs).ravel(), places), shape).copy()
 
 
 def _sums(numbers: Integers, values: Floats, count: int) -> Floats:

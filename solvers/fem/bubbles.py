@@ -18,7 +18,7 @@ from packsorb.geometry.meshes.mesh import EDGE_VERTICES, FACE_VERTICES, shape_el
 from packsorb.kernels.bubbles import BubbleForms, cell_factors
 from packsorb.kernels.convection import Convection, Element
 from packsorb.solvers.fem.domain import Domain, owned
-from packsorb.solvers.fem.unknowns import Unknowns
+from packsorb.solvers.fem.unknowns import Unknowns, by_cells
 
 _CHUNK = 512  # cells at a time, whose arrays stay in the processor's cache
 _QUADRATURE = 6  # the least at which a linear field leaves no residual in a cubic cell
@@ -71,7 +71,7 @@ class Bubbles:
         places = np.append(np.arange(4, 16, 2), np.arange(16, 20)) + turned
         marks = dolfinx.la.vector(cubic.dofmap.index_map)
         marks.array[np.take_along_axis(cubic.dofmap.list, places, axis=1)] = 1
-        self.unknowns = Unknowns(cubic, marks.array[: owned(cubic)])
+        self.unknowns = Unknowns(cubic, marks.array[: owned(cubic)], by_cells(cubic))
         numbers = np.ascontiguousarray(np.take_along_axis(self.unknowns.of_cells, places, axis=1))
         del self.unknowns.of_cells
         self.numbers, self.signs = numbers.T, np.where(turned, np.int8(-1), np.int8(1)).T

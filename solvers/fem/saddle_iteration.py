@@ -23,7 +23,7 @@ from packsorb.solvers.algebra.multigrid import Multigrid
 from packsorb.solvers.fem.assembly import vector
 from packsorb.solvers.fem.domain import Domain, as_function, owned
 from packsorb.solvers.fem.saddle import darcy_matrix, flow_progress
-from packsorb.solvers.fem.unknowns import Unknowns, assemble
+from packsorb.solvers.fem.unknowns import Unknowns, assemble, by_cells
 from packsorb.solvers.fem.vector_laplacian import Freedom, VectorLaplacian
 
 _RESTART, _LONGEST_RESTART = 12, 100
@@ -48,7 +48,8 @@ class StokesOperators:
         self._forms = laplacian(self._space), gradient
         self.viscous = VectorLaplacian(domain, self._space, laplacian, freedom)
         self.velocities = self.viscous.unknowns
-        self.pressures = Unknowns(space, np.ones(owned(space)), beside=self.velocities)
+        places = by_cells(space, self.velocities.of_cells.max(axis=1))
+        self.pressures = Unknowns(space, np.ones(owned(space)), places)
         self.size = 4 * self.velocities.count + self.pressures.count
 
         form = ufl.TrialFunction(space) * ufl.TestFunction(space) * domain.dx(4)

@@ -22,12 +22,12 @@ from packsorb.solvers.fem.domain import owned
 class Unknowns:
     """The owned nodes whose ``kind`` is not zero, and their copies.
 
-    The unshared ones of kind 1 come first, and the shared ones last. Unknowns that lie
-    ``beside`` others follow their order, which keeps products between the two in the cache.
+    The unshared ones of kind 1 come first, and the shared ones last. Within each group they are in
+    an order that suits incomplete factors, unless ``places`` rank all of this rank's nodes.
     """
 
     def __init__(
-        self, space: fem.FunctionSpace, kinds: np.ndarray, beside: "Unknowns | None" = None
+        self, space: fem.FunctionSpace, kinds: np.ndarray, places: np.ndarray | None = None
     ) -> None:
         self.comm, self._owned = space.mesh.comm, owned(space)
         self._buffer = buffer = dolfinx.la.vector(space.dofmap.index_map)
@@ -46,8 +46,8 @@ class Unknowns:
 
         with fail_together(self.comm):
             nodes = np.flatnonzero(kinds).astype(np.int32)
-            if beside:
-                nodes = nodes[np.argsort(beside._places_near(space)[nodes], kind="stable")]
+            if places is not None:
+                nodes = nodes[np.argsort(places[nodes], kind="stable")]
             else:
                 nodes = nodes[reverse_breadth_first(numbered(nodes), len(nodes))]
             lateness = np.where(is_shared, 2, kinds > 1).astype(np.int8)
@@ -58,14 +58,6 @@ class Unknowns:
         self.copies = self.shared[nodes[self.shared] >= self._owned]
         self._places = nodes[self.shared]
         self._shares = 1 / buffer.array[self._places]
-
-    def _places_near(self, space: fem.FunctionSpace) -> np.ndarray:
-        """For each node of another ``space``, the last unknown in any of its cells."""
-        places = np.zeros(space.dofmap.list.max(initial=-1) + 1, np.int32)
-        last = self.of_cells.max(axis=1)
-        for nodes in space.dofmap.list.T:
-            np.maximum.at(places, nodes, last)
-        return places
 
     def add_up(self, values: np.ndarray) -> np.ndarray:
         """Give every rank the sums at its shared unknowns, in place."""
@@ -139,6 +131,19 @@ class Unknowns:
             return Factors(triangles, threshold, only_swept)
 
 
+def by_cells(space: fem.FunctionSpace, ranks: np.ndarray | None = None) -> np.ndarray:
+    """Places for the nodes that follow the cells' own order, or their ``ranks``.
+
+    A loop that goes in that order then finds the nodes in the processor's cache.
+    """
+    nodes = space.dofmap.list
+    ranks = np.arange(len(nodes), dtype=np.int32) if ranks is None else ranks
+    places = np.zeros(nodes.max(initial=-1) + 1, np.int32)
+    for column in nodes.T:
+        np.maximum.at(places, column, ranks)
+    return places
+
+
 def assemble(form: ufl.Form, rows: Unknowns, columns: Unknowns | None = None) -> Rows:
     """The transpose of a form without coefficients. Without ``columns`` it is symmetric.
 
@@ -156,7 +161,8 @@ def assemble(form: ufl.Form, rows: Unknowns, columns: Unknowns | None = None) ->
         for number, kind in enumerate(("cell", "exterior_facet")):
             for integral in range(offsets[number], offsets[number + 1]):
                 if kind == "cell":
-                    pairs = np.repeat(np.arange(len(rows.of_cells), dtype=np.int32), 2)
+                    order = np.argsort(columns.of_cells.max(axis=1))  # rows stay in the cache
+                    pairs = np.repeat(order.astype(np.int32), 2)
                 else:
                     ((_, pairs),) = form.integrals_by_type(kind)[0].subdomain_data()
                 function = description.form_integrals[integral].tabulate_tensor_float64

@@ -86,5 +86,7 @@ def test_the_forms_on_the_faces(domain):
     b, ds = as_cubic(domain, bubbles, values), domain.ds(4, Boundary.GRAIN)
     expected = vector(b * ufl.TestFunction(domain.space(2)) * ds)
     assert solid.against_quadratics(solid.of_bubbles(values)) == pytest.approx(expected, abs=1e-6)
+    squares = vector(c * ufl.TestFunction(domain.space(2)) * ds)
+    assert solid.mass() @ c.x.array == pytest.approx(squares, abs=1e-6)
     found = solid.against_bubbles(solid.of_quadratic(c.x.array)) @ values
     assert found == pytest.approx(expected @ c.x.array, rel=1e-5)

@@ -23,7 +23,7 @@ _HOMES = {
     "export": "api.exporting",
     "write_report": "report.document",
     "load_case": "cases.definition.reader",
-    "load_result": "output.result_files",
+    "load_result": "api",
     "Isotherm": "solvers.sorption.law",
     "RateLaw": "solvers.sorption.law",
     "constant": "base.keys",

@@ -12,6 +12,10 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def write_page(path: Path, template: str, **values: object) -> None:
+    write_text(path, filled(template, **values))
+
+
+def filled(template: str, **values: object) -> str:
     """Fill in a template of packsorb/report/templates."""
     environment = Environment(
         loader=PackageLoader("packsorb.report"),
@@ -21,8 +25,7 @@ def write_page(path: Path, template: str, **values: object) -> None:
         lstrip_blocks=True,
     )
     environment.filters |= {"number": number, "percent": percent}
-    page = environment.get_template(template).render(version=version("packsorb"), **values)
-    write_text(path, page)
+    return environment.get_template(template).render(version=version("packsorb"), **values)
 
 
 def number(value: float | None, digits: int = 4) -> str:

@@ -58,6 +58,7 @@ class Assessment:
 
     @property
     def reasons(self) -> list[str]:
+        """The sentences that explain the verdict."""
         return self.summary["reasons"]
 
     @property
@@ -77,10 +78,12 @@ class Assessment:
 
     @property
     def outlet_1d(self) -> Floats:
+        """The outlet of the case's own 1D model."""
         return self.tables["breakthrough"]["outlet_1d"]
 
     @property
     def outlet_1d_corrected(self) -> Floats:
+        """The outlet of the 1D model with the measured closures."""
         return self.tables["breakthrough"]["outlet_1d_corrected"]
 
 

@@ -29,15 +29,21 @@ class _Surface:
 
 @dataclass(frozen=True, kw_only=True)
 class _Porous:
+    #: The porosity ε_p of a grain.
     porosity: float = key(_PORE_FRACTION)
+    #: The diffusivity D_p in a grain's pores. Give this or `tortuosity`.
     pore_diffusivity: float | None = key(_DIFFUSIVITY, None, _USUAL_DIFFUSIVITY)
+    #: The ratio 𝒟/D_p.
     tortuosity: float | None = key(Number("", 0.01, 1e9), None)
+    #: The diffusivity D_s of the adsorbed solute.
     surface_diffusivity: float = key(_DIFFUSIVITY, 0.0, _USUAL_DIFFUSIVITY)
 
 
 @dataclass(frozen=True, kw_only=True)
 class _LinearDrivingForce:
+    #: The porosity ε_p of a grain.
     porosity: float = key(_PORE_FRACTION, 0.0)
+    #: The rate k at which a grain approaches equilibrium.
     transfer_rate: float = key(Number("1/s"))
 
 
@@ -56,18 +62,30 @@ class Adsorbent:
     uptake: ClassVar[str]
     isotherm: ClassVar[str | None]
     rate_law: ClassVar[str | None]
+    #: The density ρ_a of a grain with its pores. Give this, `bulk_density` or `mass`.
     density: float | None = key(Number("kg/m^3"), None, (30, 2.3e4, "g/cm^3"))
+    #: The adsorbent's mass over the bed's volume, ρ_b.
     bulk_density: float | None = key(Number("kg/m^3"), None, (15, 1.5e4, "g/cm^3"))
+    #: The mass of all the adsorbent. Each model holds exactly this mass, whatever its porosity.
     mass: float | None = key(Number("kg"), None)
+    #: How several solutes compete. The default follows from their isotherms.
     competition: Literal["langmuir", "iast", "none"] | None = key(
         Word(("langmuir", "iast", "none")), None
     )
+    #: The heat ΔH, with either sign. It switches the heat on. A list gives one for each kind of
+    #: site.
     heat_of_adsorption: float | tuple[float, ...] | None = key(_HEATS, None, (300, 4e5, "kJ/mol"))
+    #: The temperature at which the constants of the isotherm or the rate law hold. By default it is
+    #: `fluid.temperature`.
     reference_temperature: float | None = key(Number("K", 1, 1e4), None, (60, 1500, "°C"))
+    #: Which affinity follows van 't Hoff's law. By default its unit says so, and a bare number is
+    #: per concentration.
     affinity_per: Literal["concentration", "pressure"] | None = key(
         Word(("concentration", "pressure")), None
     )
+    #: The specific heat capacity c_a of a grain with what its pores hold, which heat needs.
     heat_capacity: float | None = key(Number("J/(kg K)"), None, (90, 2e4, "kJ/(kg K)"))
+    #: The thermal conductivity λ_a of a grain, which heat needs.
     conductivity: float | None = key(Number("W/(m K)"), None)
 
     @property

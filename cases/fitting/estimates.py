@@ -32,6 +32,7 @@ class ParameterEstimate:
 
     @property
     def determined(self) -> bool:
+        """Whether the data fix the value."""
         return self.interval is not None
 
     @property

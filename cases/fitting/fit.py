@@ -53,6 +53,7 @@ class FittedCurve:
 
     @property
     def points(self) -> int:
+        """The number of measured points."""
         return len(self.time)
 
     @property
@@ -93,6 +94,7 @@ class Fit:
 
     @property
     def points(self) -> int:
+        """The number of measured points."""
         return len(self.time)
 
 

@@ -43,6 +43,7 @@ class Trend:
 
     @property
     def asymptotic(self) -> bool:
+        """Whether the changes fall at a steady order, or are negligible."""
         return self.verdict in (ASYMPTOTIC, NEGLIGIBLE)
 
 

@@ -66,6 +66,7 @@ class ExtrapolatedValue:
 
     @property
     def asymptotic(self) -> bool:
+        """Whether the sequences in the mesh and in time both are."""
         return self.mesh.asymptotic and self.time.asymptotic
 
 
@@ -85,6 +86,7 @@ class Convergence:
 
     @property
     def time(self) -> Floats:
+        """The times of the curves, in seconds."""
         return self.time_runs[0].time
 
     @cached_property

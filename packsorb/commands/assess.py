@@ -31,7 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--json", action="store_true", help="print assessment.json")
     parser.add_argument("--no-report", action="store_true", help="save the numbers only")
-    parser.add_argument("--resume", action="store_true", help="the same as without it")
+    parser.add_argument("--resume", action="store_true", help="go on, as it does anyway")
     add_ranks_argument(parser)
 
 

@@ -29,9 +29,25 @@ _CLOSED_FORMS = {
 
 def add_arguments(parser: ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument("--lattice", type=str.lower, choices=("sc", "bcc", "fcc"))
-    source.add_argument("--packing", type=Path, metavar="FILE", help="a periodic box of spheres")
-    parser.add_argument("--porosity", type=float, metavar="PHI", help="the lattice's porosity")
+    source.add_argument(
+        "--lattice",
+        type=str.lower,
+        choices=("sc", "bcc", "fcc"),
+        help="a simple, body-centred or face-centred cubic lattice of spheres",
+    )
+    source.add_argument(
+        "--packing",
+        type=Path,
+        metavar="FILE",
+        help="a periodic box of up to 1,000 spheres, which may be unequal and cross its faces",
+    )
+    parser.add_argument(
+        "--porosity",
+        type=float,
+        metavar="PHI",
+        help="the lattice's porosity, up to 0.999999; the spheres touch at 0.4764 (sc), 0.3198 "
+        "(bcc) or 0.2595 (fcc)",
+    )
     parser.add_argument(
         "--box", type=numbers, metavar="L|LX,LY,LZ", help="the box's sides, if FILE lacks them"
     )
@@ -40,7 +56,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--peclet",
         type=float,
         metavar="PE",
-        help="also the dispersion at PE = u d_p/D, with u the interstitial velocity, along x",
+        help="also the dispersion at PE = u d_p/D, from 0 to 10,000, with u the interstitial "
+        "velocity, along x",
     )
     parser.add_argument(
         "--reynolds",
@@ -48,8 +65,13 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="RE",
         help="also the apparent k at RE = u_in d_p/nu, with u_in the superficial velocity, along x",
     )
-    parser.add_argument("--resolution", choices=("coarse", "standard", "fine"), default="standard")
-    parser.add_argument("--json", action="store_true", help="print JSON")
+    parser.add_argument(
+        "--resolution",
+        choices=("coarse", "standard", "fine"),
+        default="standard",
+        help="how small an error to aim at (default: standard)",
+    )
+    parser.add_argument("--json", action="store_true", help="print what cell.json holds")
     add_output_arguments(parser, default="none; with it, the fields are written too")
     add_ranks_argument(parser)
 

@@ -21,8 +21,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--refinements",
         type=numbers,
         metavar="R1,R2,R3",
-        help="three or more values of run.refinement, each meshed anew (default: the case's own "
-        "mesh with its edges cut into 1, 2 and 3 parts, and more while it has under 10,000 cells)",
+        help="three or more values of run.refinement, at least 10%% apart, each meshed anew "
+        "(default: the case's own mesh with its edges cut into 1, 2 and 3 parts, and more while it "
+        "has under 10,000 cells)",
     )
     add_run_arguments(parser, " or homogenized")
 

@@ -12,7 +12,12 @@ from packsorb.commands import add_case_arguments
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_case_arguments(parser)
-    parser.add_argument("--to", required=True, metavar="PROGRAM", help="cadet")
+    parser.add_argument(
+        "--to",
+        required=True,
+        metavar="PROGRAM",
+        help="the program that is to read it, which must be cadet",
+    )
     parser.add_argument("--out", required=True, type=Path, metavar="FILE.h5", help="the new file")
     parser.add_argument("--overwrite", action="store_true", help="replace FILE.h5 if it exists")
 

@@ -4,12 +4,11 @@ DATA is a measured curve (text or Excel), or the result folder of a run. For a f
 constants are known, so each fitted one comes with its bias. The case's values of the free keys
 may be far off. DIR gets fit.json, fit.csv, a plot with residuals, and the case as fitted.toml.
 
-  packsorb fit column.toml run.csv --free adsorbent.capacity,adsorbent.adsorption_rate --out fit
-
 Further pairs of CASE and DATA are experiments that share the free constants. KEY=VALUE after a
 pair changes that case alone, and --set changes all.
 
-  packsorb fit col.toml slow.csv col.toml fast.csv fluid.flow_rate=2e-6 --free capacity --out fit
+  packsorb fit column.toml run.csv --free capacity,adsorption_rate --out fit
+  packsorb fit column.toml run.csv column.toml b.csv fluid.flow_rate=2e-6 --free capacity --out two
 """
 
 import os
@@ -20,16 +19,30 @@ from packsorb.base import InputError, log
 from packsorb.commands import add_case_arguments, add_output_arguments, assignment
 
 _FILE_OPTIONS = {
-    "time_unit": ("UNIT", "s, min, h, d, weeks, months or years; or a volume: mL, L, BV, ..."),
-    "start": ("TIME", 'when the feed starts: a reading of the time column, "2 min", or first'),
-    "end": ("TIME", 'the last reading to use: one of the time column, or such as "130 h"'),
-    "date_order": ("ORDER", "dmy, mdy or ymd, for dates such as 01/02/2024"),
-    "time_column": ("COLUMN", "its heading, or its number from 1"),
+    "time_unit": (
+        "UNIT",
+        's, min, h, d, weeks, months or years; or a volume: mL, L, m3, gal, BV, PV or "1000 BV". '
+        "It also says what the 12 in 12:30 counts",
+    ),
+    "start": (
+        "TIME",
+        "when the feed starts: a reading of the time column, a clock time with or without its "
+        'date, an amount such as "2 min" (after the first row, for a clock), or first. Earlier '
+        "rows are skipped",
+    ),
+    "end": (
+        "TIME",
+        "the last reading to use, written like --start; for a clock, an amount counts from the "
+        "start of the feed. It also applies to a result folder",
+    ),
+    "date_order": ("ORDER", "dmy, mdy or ymd, if dates such as 01/02/2024 do not show their order"),
+    "time_column": ("COLUMN", "its heading, a part of that, or its number from 1"),
     "concentration_unit": (
         "UNIT",
-        'c/c_in, %%, mg/L, vol%%, ..., or a calibration such as "12.5 mg/L"',
+        "c/c_in, %% (of the feed), a unit such as mg/L or vol%%, or what a reading of 1 means, "
+        'such as "12.5 mg/L" for an absorbance',
     ),
-    "sheet": ("NAME", "the sheet of a workbook"),
+    "sheet": ("NAME", "the sheet of a workbook, if several hold a curve"),
 }
 
 
@@ -79,14 +92,14 @@ def add_arguments(parser: ArgumentParser) -> None:
         action="append",
         metavar="LABEL",
         help="the rows to fit in a table of several series: LABEL, COLUMN=LABEL or all; "
-        "may be repeated",
+        "repeat it for several columns of labels",
     )
     file.add_argument(
         "--baseline",
         type=float,
         default=0.0,
         metavar="READING",
-        help="the detector's reading without solute, which is subtracted",
+        help="the detector's reading without solute, which is subtracted and never guessed",
     )
 
 

@@ -1,64 +1,70 @@
-"""The tutorial's commands and the Python page's example run, and the manual's links hold."""
+"""The manual says what the code does, and its links hold as plain Markdown."""
 
+import ast
 import re
-import shlex
-from pathlib import Path
+import runpy
+from unittest.mock import patch
 
 import pytest
+from manual_blocks import PAGES, ROOT, blocks
 
 import packsorb
+from packsorb.cases.definition.known_keys import known_rules
+from packsorb.solvers.sorption.law import ISOTHERMS
 
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+FOLDERS = ("packsorb", "geometry", "solvers", "homogenization", "cases")
 
 
-def test_the_tutorial_runs_and_finds_what_it_says(packsorb_cli, tmp_path):
-    for line in "".join(blocks("tutorial.md", "sh")).splitlines():
-        command, _, file = line.partition(" > ")
-        done = packsorb_cli(*shlex.split(command)[1:], cwd=tmp_path)
-        if file:
-            (tmp_path / file).write_text(done.stdout)
-    slow, fast, dispersed = (
-        packsorb.load_result(tmp_path / name).summary for name in ("slow", "fast", "dispersed")
-    )
-    assert slow["gap_to_1d"] < 0.01 < 0.1 < fast["gap_to_1d"]
-    assert dispersed["gap_to_1d"] < fast["gap_to_1d"]
-    assert fast["flow_iterations"] == 0
-    assert (tmp_path / "slow/report.html").exists()
+def text_of(page):
+    return PAGES[page].read_text(encoding="utf-8")
 
 
-def test_the_guides_column_loads_and_runs_in_1d(packsorb_cli, tmp_path):
-    (tmp_path / "my.toml").write_text(*blocks("your-column.md", "toml"))
-    done = packsorb_cli(*shlex.split(blocks("your-column.md", "sh")[0])[1:], cwd=tmp_path)
-    assert "packsorb assess" in done.stdout and (tmp_path / "quick/report.html").exists()
+def test_the_generated_parts_are_those_of_the_code():
+    filled = runpy.run_path(str(ROOT / "docs/tools/reference.py"))["filled"]
+    stale = [page for page in PAGES if filled(text_of(page)) != text_of(page)]
+    assert not stale, "renew them with ./run python docs/tools/reference.py"
 
 
-def test_the_python_page_runs_and_names_the_whole_interface():
-    names = {}
-    exec(blocks("python.md", "python")[0], names)
-    assert names["result"].case.fluid.diffusivity == pytest.approx(2e-5)
+def test_the_reference_has_every_key_and_every_public_name():
+    for section, name in (key.split(".") for key in known_rules()):
+        own = text_of("case-file.md").split(f"## `[{section}]`\n")[1].split("\n## ")[0]
+        assert f"| `{name}` |" in own
     for name in packsorb.__all__:
         assert getattr(packsorb, name).__name__ == name
-        assert f"`{name}" in (ROOT / "docs/python.md").read_text()
+        assert f"### `{name}`" in text_of("python.md")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_troubleshooting_quotes_messages_that_exist():
+    literals = [
+        node.value
+        for folder in FOLDERS
+        for path in (ROOT / folder).rglob("*.py")
+        for parent in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if not isinstance(parent, ast.Expr)  # a docstring is no message
+        for node in ast.iter_child_nodes(parent)
+        if isinstance(node, ast.Constant) and isinstance(node.value, str)
+    ]
+    rows = re.findall(r"(?m)^\| (?!message )(.*?) \|", text_of("troubleshooting.md"))
+    quoted = [re.findall(r"\*(.+?)\*", row) for row in rows]
+    assert rows and all(quoted)
+    parts = [part.strip() for row in quoted for text in row for part in text.split("…")]
+    assert [part for part in parts if not any(part in literal for literal in literals)] == []
+
+
+@pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-        target = page.parent / path if path else page
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text_of(page)):
+        target = PAGES[page].parent / path if path else PAGES[page]
         assert target.exists(), path
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
-def test_the_isotherm_of_the_uptake_page_runs():
-    (script,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/uptake.md").read_text(), re.DOTALL)
-    exec(script, names := {"__name__": __name__})
+def test_the_isotherm_of_the_uptake_page_gives_its_loading():
+    (script,) = (block.text for block in blocks("uptake.md") if block.language == "python")
+    with patch.dict(ISOTHERMS):
+        exec(script, names := {"__name__": __name__})
     c = 0.1 / 0.09411
     summary = names["result"].summary
     assert summary["equilibrium_loading"] == pytest.approx(8 * c / (1 + 5**0.9))

@@ -175,16 +175,6 @@ def test_a_path_starts_from_the_case_file(tmp_path):
     assert load_case(tmp_path / "elsewhere" / "b.toml") == case
 
 
-def test_the_manual_has_every_key_and_a_sound_example(read):
-    manual = (Path(__file__).parents[3] / "docs" / "case-file.md").read_text(encoding="utf-8")
-    for section, name in (key.split(".") for key in KEYS):
-        own, heat = (
-            manual.split(f"## {t}\n")[1].split("\n## ")[0] for t in (f"`[{section}]`", "Heat")
-        )
-        assert f"`{name}`" in own or f"{name}`" in heat
-    assert case_warnings(read(manual.split("```toml")[1].split("```")[0])) == []
-
-
 WORDS = [*"mLgs/*^()-.,e2 %µ°", "mol", "min", "cm", "Pa", "degC", "dB", "1e308", "**", "⁻¹"]
 QUANTITIES = st.lists(st.sampled_from(WORDS), max_size=7).map("".join)
 VALUES = st.recursive(

@@ -10,6 +10,7 @@ theme:
   highlightjs: false # it would come from the network
   navigation_depth: 2
 extra_css: [manual.css, highlight.css]
+extra_javascript: [search.js]
 
 hooks: [docs/tools/hooks.py]
 plugins:

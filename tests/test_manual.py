@@ -2,14 +2,14 @@
 
 import ast
 import re
-import runpy
+import shutil
+import subprocess
 from unittest.mock import patch
 
 import pytest
 from manual_blocks import PAGES, ROOT, blocks
 
 import packsorb
-from packsorb.cases.definition.known_keys import known_rules
 from packsorb.solvers.sorption.law import ISOTHERMS
 
 FOLDERS = ("packsorb", "geometry", "solvers", "homogenization", "cases")
@@ -19,16 +19,14 @@ def text_of(page):
     return PAGES[page].read_text(encoding="utf-8")
 
 
-def test_the_generated_parts_are_those_of_the_code():
-    filled = runpy.run_path(str(ROOT / "docs/tools/reference.py"))["filled"]
-    stale = [page for page in PAGES if filled(text_of(page)) != text_of(page)]
-    assert not stale, "renew them with ./run python docs/tools/reference.py"
+def test_the_generated_parts_are_those_of_the_code(tmp_path, python_command):
+    """In a process of its own, as other tests add isotherms to this one."""
+    docs = shutil.copytree(ROOT / "docs", tmp_path / "docs")
+    renewed = subprocess.check_output(python_command(docs / "tools/reference.py"), text=True)
+    assert not renewed, "run ./run python docs/tools/reference.py"
 
 
-def test_the_reference_has_every_key_and_every_public_name():
-    for section, name in (key.split(".") for key in known_rules()):
-        own = text_of("case-file.md").split(f"## `[{section}]`\n")[1].split("\n## ")[0]
-        assert f"| `{name}` |" in own
+def test_the_reference_has_every_public_name():
     for name in packsorb.__all__:
         assert getattr(packsorb, name).__name__ == name
         assert f"### `{name}`" in text_of("python.md")

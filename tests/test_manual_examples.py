@@ -68,9 +68,8 @@ def case_of(block, folder):
     text, sections = block.text, tomllib.loads(block.text)
     if "fluid" not in sections:
         text += "[fluid]" + builtin_text("cubic-12").partition("[fluid]")[2]
-        text += '[column]\nlength = "12 mm"\ndiameter = "8 mm"' * (
-            "path" not in sections["packing"]
-        )
+        if "path" not in sections["packing"]:
+            text += '[column]\nlength = "12 mm"\ndiameter = "8 mm"'
     (path := folder / (block.file or "example.toml")).write_text(text, encoding="utf-8")
     return packsorb.load_case(path)
 
@@ -99,8 +98,8 @@ def test_every_block_is_run_or_excused_and_checked(page, tmp_path):
                 assert has_run, "no command that the tests run prints this"
             case "bibtex":
                 cited = " ".join((ROOT / "CITATION.cff").read_text().split())
-                for value in re.findall(r"(?:title|year|eprint) += \{(.*)\}", block.text):
-                    assert value in cited
+                for value in re.findall(r"(?:title|year|eprint) += \{([^}]*)", block.text):
+                    assert " ".join(value.split()) in cited
             case other:
                 pytest.fail(f"no test runs a block in {other!r}")
         has_run |= is_run(block)

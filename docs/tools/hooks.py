@@ -24,6 +24,8 @@ _TEX = re.compile(r'(<(span|div) class="arithmatex">)\\[(\[](.*?)\\[)\]](</\2>)'
 _NOT_PROSE = re.compile(r"(<(code|math)\b.*?</\2>|<!--.*?-->|<[^>]*>)", re.DOTALL)
 _SUBSCRIPT = re.compile(r"(?<![\w.])(Pe|[^\W\d_])_([a-zA-Z]{1,7})(?![a-zA-Z_])")
 _SUPERSCRIPT = re.compile(r"\^(?:\(([^()]+)\)|(\d+\.\d+|\w+))")
+_POWER_OF_TEN = re.compile(r"[\d.]*e-\d+")
+_HYPHENATED_CODE = re.compile(r"(?<!<pre>)<code>(?=[^<\n]{1,30}</code>)(?=[^<]*-)")
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
@@ -55,13 +57,16 @@ def on_page_content(content: str, page: Page, **_: Any) -> str:
         mathml = convert(html.unescape(tex[3]), display="block" if tex[2] == "div" else "inline")
         for unknown in re.findall(r">(\\[a-zA-Z]+)<", mathml):
             log.warning("%s: %s cannot be typeset", page.file.src_uri, unknown)
+        # As operators, a slash and a ∂ would get the spaces of a plus.
+        mathml = re.sub(r"<mo>(&#x0002F;|&#x02202;)</mo>", r"<mi>\1</mi>", mathml)
         return tex[1] + mathml + tex[4]
 
     parts = _NOT_PROSE.split(_TEX.sub(typeset, content))
     parts[::3] = (_SUBSCRIPT.sub(r"\1<sub>\2</sub>", prose) for prose in parts[::3])
     parts[::3] = (_SUPERSCRIPT.sub(r"<sup>\1\2</sup>", prose) for prose in parts[::3])
+    parts[::3] = (_POWER_OF_TEN.sub(r'<span class="whole">\g<0></span>', p) for p in parts[::3])
     del parts[2::3]
-    return "".join(parts)
+    return _HYPHENATED_CODE.sub('<code class="whole">', "".join(parts))
 
 
 def _notebook(file: File) -> str:

@@ -79,6 +79,8 @@ def _commands() -> Iterator[str]:
         actions = [action for action in parser._actions if action.dest != "help"]
         actions.sort(key=lambda action: (bool(action.option_strings), not action.required))
         needed = [_usage(a) for a in actions if a.required or not a.option_strings]
+        for group in parser._mutually_exclusive_groups:
+            needed += [f"({' | '.join(map(_usage, group._group_actions))})"] * group.required
         has_options = any(a.option_strings and not a.required for a in actions)
         line = " ".join(["packsorb", name, *needed, *["[OPTIONS]"] * has_options])
         yield f"```text\n{line}\n```"
@@ -180,9 +182,13 @@ def _solute_keys() -> Iterator[str]:
 
 def _python(kind: str) -> Iterator[str]:
     public = [getattr(packsorb, name) for name in packsorb.__all__]
-    for each in (*public, *_RETURNED):
+    for each in sorted((*public, *_RETURNED), key=lambda each: each is not packsorb.Result):
         if inspect.isclass(each) == (kind == "classes"):
             yield f"### `{each.__name__}`"
+            for call in filter(inspect.isfunction, public):
+                if inspect.signature(call).return_annotation in (each, each.__name__):
+                    yield f"[`{call.__name__}`](#{call.__name__}) returns it."
+                    break
             yield from _class(each) if inspect.isclass(each) else _call(each)
 
 

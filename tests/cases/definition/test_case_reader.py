@@ -175,6 +175,12 @@ def test_a_path_starts_from_the_case_file(tmp_path):
     assert load_case(tmp_path / "elsewhere" / "b.toml") == case
 
 
+def test_the_manual_has_every_key():
+    manual = (Path(__file__).parents[3] / "docs" / "case-file.md").read_text(encoding="utf-8")
+    for section, name in (key.split(".") for key in KEYS):
+        assert f"| `{name}` |" in manual.split(f"## `[{section}]`\n")[1].split("\n## ")[0]
+
+
 WORDS = [*"mLgs/*^()-.,e2 %µ°", "mol", "min", "cm", "Pa", "degC", "dB", "1e308", "**", "⁻¹"]
 QUANTITIES = st.lists(st.sampled_from(WORDS), max_size=7).map("".join)
 VALUES = st.recursive(

@@ -20,8 +20,10 @@ from timing import RUNS, print_heading, print_row
 
 from packsorb.kernels.factors import Factors
 from packsorb.kernels.products import add_divergence, add_gradient, add_symmetric
+from packsorb.solvers.algebra.linear import entries
 from packsorb.solvers.equations import stokes
 from packsorb.solvers.fem.saddle_iteration import StokesOperators
+from packsorb.solvers.stepping.jacobian import Jacobian
 
 
 def rate(work: Callable[[], object], size: float) -> float:
@@ -35,40 +37,71 @@ def bandwidth() -> float:
     return max(rate(lambda: a @ b, 2 * a.nbytes), rate(lambda: np.add(a, b, a), 3 * a.nbytes))
 
 
-def measure(operators: StokesOperators, *_: object) -> None:
+type Kernels = dict[str, tuple[Callable[[], object], float]]
+
+
+def show(kernels: Kernels, best: float) -> None:
+    for name, (work, size) in kernels.items():
+        print_row(name, f"{(own := rate(work, size)):.1f}", f"{own / best:.0%}")
+
+
+def of_flow(operators: StokesOperators) -> Kernels:
     viscous, divergence = operators.viscous.matrix, operators.divergence
     factors: Factors = operators.viscous.factors
     u, f = np.ones((2, factors.size, 4), np.float32)
-    p, x, n = np.ones(divergence.shape[0], np.float32), np.zeros(factors.size), factors.size
+    p, n = np.ones(divergence.shape[0], np.float32), factors.size
     laplacian, coupling = (
         sum(part.nbytes for part in (rows.starts, rows.columns, rows.values))
         for rows in (viscous, divergence)
     )
     coupling += u.nbytes + p.nbytes
-    triangle = 8 * factors.entries + 8 * n
 
     def sweeps() -> None:
         factors.sweep_down(f, 0, n)
         factors.sweep_up(f, 0, n)
 
-    kernels = {
-        "Laplacian": (lambda: add_symmetric(viscous, u, f), laplacian + 3 * u.nbytes),
-        "gradient": (lambda: add_gradient(divergence, p, f), coupling + u.nbytes),
-        "divergence": (
-            lambda: add_divergence(divergence, u, p),
-            coupling + p.nbytes,
-        ),
-        "incomplete factors, three fields": (sweeps, 2 * triangle + 4 * n + 4 * u.nbytes),
-        "incomplete factors, one field": (lambda: factors.solve(x), 2 * triangle + 36 * n),
+    return {
+        "flow: Laplacian": (lambda: add_symmetric(viscous, u, f), laplacian + 3 * u.nbytes),
+        "flow: gradient": (lambda: add_gradient(divergence, p, f), coupling + u.nbytes),
+        "flow: divergence": (lambda: add_divergence(divergence, u, p), coupling + p.nbytes),
+        "flow: incomplete factors": (sweeps, triangles(factors) + 4 * u.nbytes),
     }
-    best = bandwidth()
+
+
+def of_transport(jacobian: Jacobian) -> Kernels:
+    factors: Factors = jacobian._inverse._smoother.factors
+    x, both = np.zeros(factors.size), 20 * entries(jacobian.system.transport)
+    return {
+        "transport: both matrices": (lambda: jacobian.in_fluid(1.0, x, x), both + 20 * len(x)),
+        "transport: incomplete factors": (
+            lambda: factors.solve(x),
+            triangles(factors) + 32 * len(x),
+        ),
+    }
+
+
+def triangles(factors: Factors) -> int:
+    """The bytes of both, without the zeros that fill their rows up."""
+    return 16 * np.count_nonzero(factors._upper[: factors.entries]) + 20 * factors.size
+
+
+def main() -> None:
+    best, iterate, factorise = bandwidth(), stokes.iterate_flow, Jacobian._factorise
     print_heading("kernel", "GB/s", f"share of {best:.0f} GB/s")
-    for name, (work, size) in kernels.items():
-        print_row(name, f"{(own := rate(work, size)):.1f}", f"{own / best:.0%}")
-    raise SystemExit
+
+    def at_flow(operators: StokesOperators, *rest: object) -> object:
+        show(of_flow(operators), best)
+        return iterate(operators, *rest)
+
+    def at_transport(jacobian: Jacobian, *rest: object) -> None:
+        factorise(jacobian, *rest)
+        show(of_transport(jacobian), best)
+        raise SystemExit
+
+    stokes.iterate_flow, Jacobian._factorise = at_flow, at_transport
+    with tempfile.TemporaryDirectory() as os.environ["PACKSORB_CACHE"]:  # no flow is kept there
+        packsorb.simulate(*RUNS["random-1000"])
 
 
 if __name__ == "__main__":
-    stokes.iterate_flow = measure
-    with tempfile.TemporaryDirectory() as os.environ["PACKSORB_CACHE"]:  # no flow is kept there
-        packsorb.simulate(*RUNS["random-1000"])
+    main()

@@ -38,6 +38,7 @@ def compare(name: str, earlier: dict[str, str]) -> None:
             f"`{name}`, {label}",
             f"{summary['cells']:,}",
             f"{run.seconds:.1f}",
+            f"{summary['seconds'].get('estimate', 0):.1f}",
             f"{old.seconds / run.seconds:.1f}",
             f"{summary['peak_memory_bytes'] / 1e9:.2f}",
             f"{truth.result.summary['cells']:,}",
@@ -57,7 +58,9 @@ def main() -> None:
         compile_forms(earlier)
         compile_forms()
         errors = "against cells", "Δp off by", "outlet off by"
-        print_heading("run", "cells", "seconds", "times as fast", "GB", *errors)
+        print_heading(
+            "run", "cells", "seconds", "of them, estimate", "times as fast", "GB", *errors
+        )
         for name in args.only.split(","):
             compare(name, earlier)
 

@@ -10,7 +10,7 @@ import argparse
 import numpy as np
 from timing import RUNS, Timed, compile_forms, print_heading, print_row, simulate
 
-STAGES = "mesh", "flow", "transport"
+STAGES = "mesh", "flow", "transport", "estimate"
 
 
 def measure(name: str) -> Timed:
@@ -49,7 +49,7 @@ def main() -> None:
     names = parser.parse_args().only.split(",")
     compile_forms()
     counts = "flow iterations", "time steps", "linear solves"
-    print_heading("run", "cells", "seconds", *STAGES, "GB", "estimate", *counts)
+    print_heading("run", "cells", "seconds", *STAGES, "GB", "GB foreseen", *counts)
     print_growth({name: measure(name) for name in names})
 
 

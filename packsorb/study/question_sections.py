@@ -62,7 +62,9 @@ def answer(study: Study) -> Iterator[Block]:
     if last["cells_across"] <= paper.FINEST:
         verdict = "These cases are too few and too small to settle the question."
     elif approaches and is_nearer:
-        verdict = "As N grows, the 3D curves go to the 1D model with u = u_in/φ, not away from it."
+        verdict = (
+            "With more and smaller spheres, the 3D curves approach the 1D model with u = u_in/φ."
+        )
     else:
         verdict = "These runs do not show a steady approach to the 1D model with u = u_in/φ."
     yield Heading("The open question")

@@ -3,6 +3,7 @@
 Every probe runs in a process of its own, because a broken MPI or OpenGL crashes instead of raising.
 """
 
+import os
 import shutil
 import signal
 import subprocess
@@ -32,9 +33,9 @@ def examine() -> Iterator[Finding]:
     dolfinx = _examine(
         "DOLFINx",
         _probe_dolfinx,
-        f"Install DOLFINx {_DOLFINX_SERIES} with real scalars, petsc4py and MUMPS. In an "
-        f"environment without DOLFINx: pip install 'dolfinx-solver-real=={_DOLFINX_SERIES}.*'. "
-        f"With conda: conda install -c conda-forge fenics-dolfinx={_DOLFINX_SERIES} petsc4py",
+        f"Install DOLFINx {_DOLFINX_SERIES} with real scalars, petsc4py and MUMPS: conda install "
+        f"-c conda-forge fenics-dolfinx={_DOLFINX_SERIES} 'petsc=*=real*'. Without conda, Linux on "
+        f"x86-64 has a third party's build: pip install 'dolfinx-solver-real=={_DOLFINX_SERIES}.*'",
     )
     yield dolfinx
     python = f"python{sys.version_info.major}.{sys.version_info.minor}"
@@ -42,7 +43,7 @@ def examine() -> Iterator[Finding]:
         "compiler",
         _probe_compiler,
         "Install a C compiler and Python's headers, or name a compiler in CC. "
-        + _apt("gcc", "libc6-dev", f"{python}-dev"),
+        + _hint("gcc", "libc6-dev", f"{python}-dev", on_macos="On macOS: xcode-select --install"),
     )
     yield _examine(
         "MPI",
@@ -55,13 +56,14 @@ def examine() -> Iterator[Finding]:
     yield _examine(
         "Gmsh",
         _probe_gmsh,
-        "Install Gmsh (pip install gmsh) and its libraries. " + _apt(*_packages_for("gmsh")),
+        "Install Gmsh: conda install -c conda-forge python-gmsh, or pip install gmsh, which needs "
+        "libraries from the system. " + _hint(*_packages_for("gmsh")),
     )
     yield _examine(
         "rendering",
         _probe_rendering,
         "Runs work without it, but their reports lack the 3D pictures. Install PyVista "
-        "(pip install pyvista) and Mesa's EGL. " + _apt(*_packages_for("rendering")),
+        "(pip install pyvista) and OpenGL. " + _hint(*_packages_for("rendering")),
     )
 
 
@@ -101,7 +103,9 @@ def _packages_for(purpose: str) -> list[str]:
     return [line.split()[-1] for line in lines if line.startswith(purpose)]
 
 
-def _apt(*packages: str) -> str:
+def _hint(*packages: str, on_macos: str = "") -> str:
+    if sys.platform == "darwin":
+        return on_macos
     return f"On Debian or Ubuntu: sudo apt-get install {' '.join(packages)}"
 
 
@@ -139,11 +143,12 @@ def _probe_mpi() -> str:
     mpi4py.rc.initialize = False
     from mpi4py import MPI
 
-    launcher = launch.find_mpirun()
+    launcher, (vendor, version) = launch.find_mpirun(), MPI.get_vendor()
+    if vendor == "Open MPI" and os.geteuid() == 0 and "OMPI_ALLOW_RUN_AS_ROOT" not in os.environ:
+        raise ComputationError("Open MPI starts no ranks as root: run as another user")
     code = "from mpi4py import MPI; print(MPI.COMM_WORLD.allreduce(1), end='')"
-    if _output_of(str(launcher), "-n", "2", sys.executable, "-c", code) != "22":
+    if _output_of(*launch.mpirun_command(2), sys.executable, "-c", code) != "22":
         raise ComputationError(f"two ranks started by {launcher} did not find each other")
-    vendor, version = MPI.get_vendor()
     detail = f"{vendor} {'.'.join(map(str, version))}; two ranks talk under {launcher}"
     if (other := shutil.which("mpirun")) and not launcher.samefile(other):
         detail += f" (the PATH has another, {other}: use --ranks N)"

@@ -6,8 +6,10 @@ Importing this module loads neither MPI nor NumPy.
 from __future__ import annotations
 
 import os
+import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
@@ -26,8 +28,11 @@ _TERMINAL = "PACKSORB_TERMINAL_WIDTH"  # for ranks, whose stderr is a pipe to th
 
 def prepare_environment() -> None:
     """Set the defaults that BLAS and MPI read as they load. What the user has set is kept."""
-    # Every BLAS falls back on this variable. Its threads would fight the ranks for the cores.
-    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    # Every BLAS falls back on these variables. Its threads would fight the ranks for the cores.
+    threads = os.environ.setdefault("OMP_NUM_THREADS", "1")
+    if sys.platform == "darwin":
+        os.environ.setdefault("VECLIB_MAXIMUM_THREADS", threads)
+    _find_condas_compiler()
     # PETSc's handler would turn an interruption into an abort, with no checkpoint.
     if "signal_handler" not in (options := os.environ.get("PETSC_OPTIONS", "")):
         os.environ["PETSC_OPTIONS"] = f"{options} -no_signal_handler".strip()
@@ -39,6 +44,8 @@ def prepare_environment() -> None:
     if launched_ranks() == _announced(_LOCAL_SIZE, default=1) and not may_spread:
         # One machine needs no RDMA, and probing for it kills MPI in many containers.
         os.environ.setdefault("UCX_TLS", "self,sm,tcp")
+        # Open MPI would also complain of each network interface that it cannot pair.
+        os.environ.setdefault("OMPI_MCA_btl", "self,vader")
 
 
 def launched_ranks() -> int:
@@ -103,16 +110,56 @@ def find_mpirun() -> Path:
     )
 
 
+def mpirun_command(ranks: int) -> list[str]:
+    """The words before a command that run it on ``ranks`` ranks of this machine."""
+    command = [str(find_mpirun()), "-n", str(ranks)]
+    if _is_open_mpi():
+        # It would refuse more ranks than physical cores, and pin all runs to the same ones.
+        command += ["--oversubscribe", "--bind-to", "none"]
+    return command
+
+
 def restart_on_ranks(ranks: int, arguments: Sequence[str]) -> NoReturn:
-    """Replace this process by ``mpirun -n ranks packsorb arguments``."""
+    """Run ``mpirun -n ranks packsorb arguments`` in place of this process."""
     import mpi4py
 
     mpi4py.rc.initialize = False  # a running MPI would leave its files and variables behind
-    launcher = str(find_mpirun())
     # -P keeps a folder named packsorb in the working directory from hiding the installed one.
-    command = [launcher, "-n", str(ranks), sys.executable, "-P", "-m", "packsorb", *arguments]
+    command = [*mpirun_command(ranks), sys.executable, "-P", "-m", "packsorb", *arguments]
     passed_on = {"PACKSORB_RANKS": str(ranks), _TERMINAL: str(terminal_width())}
-    os.execve(launcher, command, {**os.environ, **passed_on})
+    environment = {**os.environ, **passed_on}
+    if _is_open_mpi():
+        os._exit(_shield(command, environment))
+    os.execve(command[0], command, environment)
+
+
+def _shield(command: Sequence[str], environment: dict[str, str]) -> int:
+    """Run a launcher, and pass Ctrl-C and SIGTERM by it to its ranks. Return its exit status.
+
+    Given either signal itself, Open MPI's kills the ranks before they can save a checkpoint.
+    """
+    import subprocess
+
+    import psutil
+
+    def pass_on(number: int, frame: object) -> None:
+        with suppress(psutil.NoSuchProcess):
+            parent = psutil.Process(launcher.pid)
+            for process in parent.children() or [parent]:
+                with suppress(psutil.NoSuchProcess):
+                    process.send_signal(number)
+
+    stdin = subprocess.DEVNULL if os.isatty(0) else None
+    launcher = subprocess.Popen(command, env=environment, stdin=stdin, start_new_session=True)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, pass_on)
+    # Its pipe closes if this process is killed, and the ranks must then end as well.
+    watch = ["/bin/sh", "-c", f"read line; kill {launcher.pid}"]
+    watcher = subprocess.Popen(watch, stdin=subprocess.PIPE, start_new_session=True)
+    status = launcher.wait()
+    watcher.kill()
+    watcher.wait()
+    return status if status >= 0 else 128 - status
 
 
 def terminal_width() -> int:
@@ -123,6 +170,19 @@ def terminal_width() -> int:
         return os.get_terminal_size(sys.stderr.fileno()).columns or 80
     except (OSError, ValueError):
         return _announced([_TERMINAL], default=0)
+
+
+def _find_condas_compiler() -> None:
+    """A conda environment has its own, which is not on the PATH unless it has been activated."""
+    own, path = os.path.join(sys.prefix, "bin"), os.environ.get("PATH", os.defpath)
+    if os.path.isdir(os.path.join(sys.prefix, "conda-meta")) and own not in path.split(os.pathsep):
+        os.environ["PATH"] = own + os.pathsep + path
+
+
+def _is_open_mpi() -> bool:
+    from mpi4py import MPI
+
+    return MPI.get_vendor()[0] == "Open MPI"
 
 
 def _is_in_slurm_shell() -> bool:

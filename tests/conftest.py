@@ -14,6 +14,7 @@ from packsorb import launch
 launch.prepare_environment()
 # On a busy machine, ranks that spin as they wait keep each other off the cores.
 os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
+os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")
 
 settings.register_profile("packsorb", derandomize=True, deadline=None, database=None)
 settings.load_profile("packsorb")
@@ -33,7 +34,7 @@ def python_command():
     """``python_command(*args, ranks=None)`` is the command line, for a test's own Popen."""
 
     def build(*args, ranks=None):
-        launcher = [launch.find_mpirun(), "-n", ranks] if ranks else []
+        launcher = launch.mpirun_command(ranks) if ranks else []
         return [str(part) for part in (*launcher, sys.executable, "-P", *args)]
 
     return build

@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+import sys
 
 import pytest
 
@@ -72,6 +73,8 @@ def test_ranks_starts_the_right_launcher_and_numbers_the_folder(packsorb_cli, tm
     ],
 )
 def test_another_mpis_launcher_is_refused(packsorb_cli, tmp_path, variables):
+    if "PMIX_RANK" in variables and launch._is_open_mpi():
+        pytest.skip("this launcher is Open MPI's own")
     done = packsorb_cli(*COMMAND, status=2, cwd=tmp_path, env=variables)
     assert "--ranks 4" in the_one_error(done)
     assert not list(tmp_path.iterdir())
@@ -127,7 +130,8 @@ def test_the_doctor_names_what_is_broken_and_its_remedy(packsorb_cli):
     done = packsorb_cli("doctor", status=1, env={"CC": "/no/such/compiler"})
     verdicts = {line.split()[1]: line.split()[0] for line in done.stdout.splitlines()}
     assert [verdicts[part] for part in ("DOLFINx", "MPI", "Gmsh")] == 3 * ["ok"]
-    assert verdicts["compiler"] == "FAILED" and "apt-get install gcc" in done.stdout
+    remedy = "xcode-select" if sys.platform == "darwin" else "apt-get install gcc"
+    assert verdicts["compiler"] == "FAILED" and remedy in done.stdout
 
 
 def test_the_doctor_survives_a_probe_that_crashes():

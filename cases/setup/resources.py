@@ -1,6 +1,7 @@
 """Choose the solvers for a mesh, and refuse a run that the memory cannot hold."""
 
 import resource
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -145,7 +146,8 @@ def solver_advice(case: Case, applies: bool) -> Iterator[None]:
 
 def peak_memory(comm: MPI.Intracomm) -> int:
     """The sum over the ranks of the most that each has held, in bytes."""
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    unit = 1 if sys.platform == "darwin" else 1024
+    peak = unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     with suppress(OSError, IndexError):  # on Linux, the line above counts the parent process too
         peak = 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
     return int(comm.allreduce(peak))

@@ -14,6 +14,7 @@ import sys
 import tempfile
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -157,5 +158,6 @@ if __name__ == "__main__":
     allowed = resource.getrlimit(resource.RLIMIT_DATA)[0]
     wanted = 2**32 + 100 * source.stat().st_size
     if allowed == resource.RLIM_INFINITY or wanted < allowed:
-        resource.setrlimit(resource.RLIMIT_DATA, (wanted, wanted))
+        with suppress(ValueError):  # macOS may refuse to set this limit
+            resource.setrlimit(resource.RLIMIT_DATA, (wanted, wanted))
     source.with_suffix(".pickle").write_bytes(pickle.dumps(_contents(source, sys.argv[2:])))

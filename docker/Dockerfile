@@ -1,21 +1,25 @@
 # From the top of the checkout:  docker build -t packsorb -f docker/Dockerfile .
-FROM debian:13-slim
+# conda-forge's own image, which exists for x86-64 and for ARM.
+FROM condaforge/miniforge3:25.3.1-0
 
-# The compiler stays, for the forms that the image does not bring.
 COPY packsorb/system-libraries.txt /opt/source/packsorb/
 RUN apt-get update \
     && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends \
-        ca-certificates gcc libc6-dev python3.13-dev python3.13-venv \
-        $(awk '!/^#/ {print $3}' /opt/source/packsorb/system-libraries.txt) \
+        $(awk '/^rendering/ {print $3}' /opt/source/packsorb/system-libraries.txt) \
     && rm -rf /var/lib/apt/lists/*
 
-COPY requirements.txt /opt/source/
-RUN python3.13 -m venv /opt/packsorb \
-    && /opt/packsorb/bin/pip install --no-cache-dir --only-binary :all: -r /opt/source/requirements.txt
+# DOLFINx brings a compiler, for the forms that the image does not hold.
+COPY environment.yml /opt/source/
+RUN conda env create --quiet --prefix /opt/packsorb --file /opt/source/environment.yml \
+    && conda clean --all --yes
 ENV PATH=/opt/packsorb/bin:$PATH
 
-RUN useradd --uid 1000 --home-dir /tmp --no-create-home packsorb \
-    && install -d -o packsorb /data
+COPY requirements.txt /opt/source/
+RUN pip install --no-cache-dir --only-binary :all: -r /opt/source/requirements.txt
+
+# The base may have a user of this number already.
+RUN useradd --uid 1000 --non-unique --home-dir /tmp --no-create-home packsorb \
+    && install -d -o 1000 /data
 
 COPY . /opt/source/
 RUN pip install --no-cache-dir --no-deps --no-build-isolation /opt/source

@@ -2,9 +2,10 @@
 
     sudo python3 docker/rehearse.py ROOT
 
-ROOT is made with debootstrap unless it exists. Steps that an earlier call has done, with the same
-files, are skipped. Every mount lives in a private namespace and ends with its command, so ROOT can
-be deleted at any time.
+Unless it exists, ROOT is made with debootstrap and micromamba, as a stand-in for the base image:
+Debian with conda in /opt/conda. Steps that an earlier call has done, with the same files, are
+skipped. Every mount lives in a private namespace and ends with its command, so ROOT can be deleted
+at any time.
 """
 
 import hashlib
@@ -19,7 +20,7 @@ from pathlib import Path
 from string import Template
 
 HERE = Path(__file__).resolve().parent
-SUITES = {"debian:13-slim": "trixie"}
+BASE = "condaforge/miniforge3:"
 HOST_USER = 4321  # unknown to the image, like the id that `docker run --user` passes
 IGNORED = shutil.ignore_patterns(
     *(HERE / "Dockerfile.dockerignore").read_text().replace("**/", "").split()
@@ -38,7 +39,7 @@ exec chroot "$@"
 class Image:
     root: Path
     environment: dict[str, str] = field(
-        default_factory=lambda: {"PATH": "/usr/sbin:/usr/bin:/sbin:/bin", "HOME": "/root"}
+        default_factory=lambda: {"PATH": "/opt/conda/bin:/usr/sbin:/usr/bin", "HOME": "/root"}
     )
     user: str = "0:0"
     folder: str = "/"
@@ -47,8 +48,9 @@ class Image:
     def run(self, *command: str) -> None:
         settings = [f"{name}={value}" for name, value in self.environment.items()]
         if certificates := os.environ.get("PIP_CERT"):  # of a site that inspects its traffic
-            shutil.copyfile(certificates, self.root / "etc/pip-certificates.pem")
-            settings.append("PIP_CERT=/etc/pip-certificates.pem")
+            shutil.copyfile(certificates, self.root / "etc/site-certificates.pem")
+            names = "PIP_CERT", "CONDA_SSL_VERIFY", "MAMBA_SSL_VERIFY"
+            settings += [f"{name}=/etc/site-certificates.pem" for name in names]
         inside = [f"--userspec={self.user}", self.root, "env", "-i", "-C", self.folder, *settings]
         subprocess.run(
             ["unshare", "--mount", "sh", "-ec", ENTER, self.root, *inside, *command], check=True
@@ -62,11 +64,8 @@ def build(root: Path) -> Image:
         print(f"--> {' '.join(line.split())}", flush=True)
         history.update(line.encode())
         match line.split(maxsplit=1):
-            case "FROM", base:
-                if not root.exists():
-                    command = ["debootstrap", "--variant=minbase", SUITES[base], str(root)]
-                    subprocess.run(command, check=True)
-                shutil.copyfile("/etc/hosts", root / "etc/hosts")
+            case "FROM", base if base.startswith(BASE):
+                make_base(image)
             case "COPY", paths:
                 source, target = paths.split()
                 for file in copy(HERE.parent / source, root / target.lstrip("/")):
@@ -89,6 +88,17 @@ def build(root: Path) -> Image:
             case _:
                 sys.exit(f"This script cannot carry out: {line}")
     return image
+
+
+def make_base(image: Image) -> None:
+    root = image.root
+    if not root.exists():
+        subprocess.run(["debootstrap", "--variant=minbase", "trixie", root], check=True)
+    shutil.copyfile("/etc/hosts", root / "etc/hosts")
+    if not (root / "opt/conda/bin/conda").exists():
+        shutil.copy(shutil.which("micromamba") or sys.exit("This needs micromamba."), root / "tmp")
+        create = "create --yes --quiet --prefix /opt/conda --override-channels -c conda-forge conda"
+        image.run("/tmp/micromamba", *create.split())
 
 
 def copy(source: Path, folder: Path) -> list[Path]:

@@ -8,7 +8,7 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 FILES = "run", "environment.yml", "pyproject.toml", "packsorb/system-libraries.txt"
-TOOLS = "bash", "cksum", "cp", "cut", "dirname", "id", "mkdir", "readlink", "rm"
+TOOLS = "bash", "cksum", "cp", "cut", "dirname", "id", "mkdir", "readlink", "rm", "sed"
 # It notes each call, and lacks no system package.
 PYTHON = """#!/bin/sh
 echo "$0 $*" >>"$CALLS"
@@ -65,8 +65,10 @@ def checkout(tmp_path):
 def test_a_manager_on_the_path_makes_the_environment_once(checkout, manager):
     checkout.add(manager)
     first, *_, last = calls = checkout.run("cases")
-    assert first.startswith(f"{checkout.bin / manager} env create")
-    assert first.endswith("/environment.yml") and last == checkout.call(".conda-env")
+    assert first.startswith(f"{checkout.bin / manager} create")
+    assert "--override-channels --channel conda-forge python=3.12 fenics-dolfinx=0.11" in first
+    assert "petsc=*=real* mpich libblas" in first and "#" not in first
+    assert last == checkout.call(".conda-env")
     assert "requirements.txt" in str(calls) and "requirements-wheel.txt" not in str(calls)
     (checkout.bin / manager).unlink()
     assert checkout.run("cases") == [last]
@@ -105,16 +107,17 @@ def test_other_machines_are_sent_to_conda(checkout, machine):
 def test_an_environment_that_failed_is_made_again(checkout):
     checkout.add("mamba")
     assert "PACKSORB_BUILD=wheel" in checkout.run("cases", status=1, STATUS="1")
-    assert "env create" in checkout.run("cases")[0]
+    assert "create --yes" in checkout.run("cases")[0]
 
 
 @pytest.mark.parametrize("name", ["environment.yml", "requirements.txt"])
 def test_an_edit_redoes_only_the_steps_that_read_it(checkout, name):
     checkout.add("micromamba")
     checkout.run("cases")
-    (checkout.root / name).write_text("# edited\n")
+    with (checkout.root / name).open("a") as file:
+        file.write("# edited\n")
     calls = str(checkout.run("cases"))
-    assert "pip install" in calls and ("env create" in calls) == (name == "environment.yml")
+    assert "pip install" in calls and ("create --yes" in calls) == (name == "environment.yml")
 
 
 def test_the_manuals_tools_are_installed_when_they_are_first_needed(checkout):

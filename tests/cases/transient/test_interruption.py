@@ -16,6 +16,7 @@ import psutil
 import pytest
 
 import packsorb
+from packsorb import launch
 from packsorb.cases.definition import case_to_toml
 from packsorb.cases.setup.describe_bed import describe_bed
 from packsorb.cases.transient.checkpoints import Checkpoints
@@ -63,7 +64,10 @@ def in_mid_transport(python_command, uninterrupted):
     @contextmanager
     def start(out, ranks=None):
         arguments = *COMMAND, "--out", out, "--checkpoint-every", 0
-        command = python_command("-m", "packsorb", *arguments, ranks=ranks)
+        if ranks and launch._is_open_mpi():  # its own launcher would not pass a signal on
+            command = python_command("-m", "packsorb", *arguments, "--ranks", ranks)
+        else:
+            command = python_command("-m", "packsorb", *arguments, ranks=ranks)
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
         with psutil.Popen(command, env=dict(os.environ), text=True, **pipes) as process:
             try:

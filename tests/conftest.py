@@ -19,6 +19,20 @@ os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")
 settings.register_profile("packsorb", derandomize=True, deadline=None, database=None)
 settings.load_profile("packsorb")
 
+#: These files start first, so that no core is left alone with one of them at the end.
+LONGEST = "assessing", "interface", "reproduce", "heat", "simulate", "porous_grains", "manual"
+
+
+def pytest_collection_modifyitems(items):
+    """Then come the files in folders of whole runs, and last those of small parts."""
+    first = tuple(f"test_{name}" for name in LONGEST)
+    items.sort(
+        key=lambda item: (
+            not item.path.name.startswith(first),
+            not item.nodeid.startswith(("tests/api", "tests/cases", "tests/commands")),
+        )
+    )
+
 
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):

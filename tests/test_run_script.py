@@ -129,6 +129,12 @@ def test_the_manuals_tools_are_installed_when_they_are_first_needed(checkout):
     assert checkout.run("docs", "serve") == [checkout.call(".venv", "-m mkdocs serve")]
 
 
+@pytest.mark.parametrize(("flag", "workers"), [("-q", "logical"), ("-s", "0")])
+def test_the_tests_share_the_cores_unless_their_output_is_wanted(checkout, flag, workers):
+    call = checkout.run("test", flag)[-1]
+    assert f"pytest -n {workers} " in call and call.endswith(flag)
+
+
 def test_a_link_to_the_script_finds_the_checkout(checkout):
     (checkout.bin / "packsorb").symlink_to("../a clone/run")
     assert checkout.run("cases", script=checkout.bin / "packsorb")[-1] == checkout.call(".venv")

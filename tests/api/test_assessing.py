@@ -151,7 +151,8 @@ def test_simulate_points_to_assess_when_a_column_is_too_large():
         packsorb.simulate("protein")
 
 
-@pytest.mark.parametrize("diffusivity", [1e-9, pytest.param(1e-7, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("diffusivity", [1e-9, 1e-7])
 def test_two_ranks_measure_what_one_does(diffusivity, mpirun, tmp_path):
     script = f"""
 import packsorb

@@ -204,6 +204,7 @@ def test_the_effect_of_shrinking_is_that_which_spheres_that_all_but_touch_show(t
     assert summary_rows(study)[0]["shrinking"] == drop.shrinking.value
 
 
+@pytest.mark.slow
 def test_the_example_of_a_quantity_of_ones_own(capsys):
     runpy.run_path(str(EXAMPLES / "error_bars.py"))["main"]("layered-10", "0.5", "0.7", "1")
     width, error = re.search(r"front \(s\): (\S+) \+- (\S+)", capsys.readouterr().out).groups()
@@ -212,6 +213,7 @@ def test_the_example_of_a_quantity_of_ones_own(capsys):
     assert 0 < float(error) < 5
 
 
+@pytest.mark.slow
 def test_the_example_of_flat_facets_finds_their_second_order(capsys):
     runpy.run_path(str(EXAMPLES / "flat_facets.py"))["main"]("layered-10", "0.5", "1")
     text = capsys.readouterr().out

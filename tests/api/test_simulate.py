@@ -128,7 +128,7 @@ def test_the_radial_profiles_carry_the_whole_flow():
     assert np.average(flux, weights=perimeter) == pytest.approx(2.26e-3, rel=0.02)
 
 
-@pytest.mark.parametrize("solver", ["direct", "iterative"])
+@pytest.mark.parametrize("solver", [pytest.param("direct", marks=SLOW), "iterative"])
 def test_two_ranks_agree_with_one(packsorb_cli, tmp_path, solver):
     options = "--out", tmp_path / "two", "--no-report", "--set", f"run.solver={solver}"
     packsorb_cli("simulate", "layered-10", *options, ranks=2, env={"PACKSORB_CACHE": tmp_path})
@@ -146,7 +146,7 @@ def test_two_ranks_agree_with_one(packsorb_cli, tmp_path, solver):
             "layered-75",
             {"packing.layers": 2, "column.length": 0.016, "packing.particle_radius": 0.0034},
         ),
-        ("cubic-324", {"column.length": 0.014 / 3}),
+        pytest.param("cubic-324", {"column.length": 0.014 / 3}, marks=SLOW),
     ],
 )
 def test_a_sector_agrees_with_the_whole_column(name, overrides):

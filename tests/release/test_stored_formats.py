@@ -53,7 +53,7 @@ def test_a_checkpoint_of_version_1_goes_on(unfinished, caplog):
     assert result.tables["breakthrough"]["outlet_flux_mean"][-1] > 0.5
 
 
-@pytest.mark.parametrize("ranks", [None, 2])
+@pytest.mark.parametrize("ranks", [None, pytest.param(2, marks=pytest.mark.slow)])
 def test_a_pore_scale_checkpoint_of_version_1_ends_as_it_did_then(tmp_path, packsorb_cli, ranks):
     """Two ranks saved it between two changes of feed, after the first of two snapshots."""
     out = shutil.copytree(STORED / "unfinished-v1", tmp_path / "out")

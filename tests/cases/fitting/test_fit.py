@@ -116,7 +116,7 @@ def slow(*values):
     ("changes", "start"),
     [
         ({}, {ADSORPTION: 1e-9, DESORPTION: 50}),  # a narrow valley, aslant the coordinates
-        ({"averaged.dispersion": 2e-5}, {"averaged.dispersion": "none", CAPACITY: 1e-3}),
+        slow({"averaged.dispersion": 2e-5}, {"averaged.dispersion": "none", CAPACITY: 1e-3}),
         slow({"averaged.film": 1e-3}, {"averaged.film": "none"}),
         slow({"feed.steps": [[1500, 0]]}, {DESORPTION: 0}),
         slow({"feed.steps": [[0, 0]], "initial.concentration": FEED}, FAR_OFF),
@@ -178,6 +178,7 @@ def test_refusals_leave_no_folder(tmp_path, data, free, cause):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_the_worked_fit_of_the_manual(tmp_path, packsorb_cli):
     page = (Path(__file__).parents[3] / "docs" / "fitting.md").read_text()
     command = shlex.split(re.search(r"packsorb (fit lab/.*)", page)[1])

@@ -15,6 +15,7 @@ def test_a_random_bed_is_warned_of_though_its_cell_peclet_number_is_low():
     assert any("outlet curve may be off" in warning for warning in summary["warnings"])
 
 
+@pytest.mark.slow
 def test_two_ranks_agree_with_one_on_thin_cells(packsorb_cli, tmp_path):
     settings = {
         "fluid.diffusivity": 1.5e-7,

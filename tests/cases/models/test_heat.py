@@ -67,9 +67,10 @@ def test_the_curves_of_other_solvers_are_met(warm_case, model):
 
 @pytest.mark.parametrize(
     ("model", "uptake"),
-    [("1d", name) for name in UPTAKES]
-    + [("pore", "two sites"), ("pore", "a rate"), ("homogenized", "two sites")]
-    + [pytest.param("pore", name, marks=pytest.mark.slow) for name in ("surface", "IAST")],
+    [("1d", name) for name in UPTAKES if name != "IAST on two sites"]
+    + [("pore", "two sites"), ("homogenized", "two sites")]
+    + [pytest.param("1d", "IAST on two sites", marks=pytest.mark.slow)]
+    + [pytest.param("pore", u, marks=pytest.mark.slow) for u in ("a rate", "surface", "IAST")],
 )
 def test_an_adiabatic_column_gives_off_the_heat_of_all_that_it_takes_up(warm_case, model, uptake):
     keys = {
@@ -107,7 +108,9 @@ def test_the_plateau_of_an_adiabatic_column_is_that_of_equilibrium_theory(warm_c
     assert plateau - 298.15 == pytest.approx(rise, rel=1e-3)
 
 
-@pytest.mark.parametrize("model", ["1d", "homogenized", "pore"])
+@pytest.mark.parametrize(
+    "model", ["1d", pytest.param("homogenized", marks=pytest.mark.slow), "pore"]
+)
 def test_a_hot_feed_is_delayed_by_all_that_stores_heat(warm_case, model):
     keys = {"adsorbent.heat_of_adsorption": 0, "initial.temperature": 280}
     keys |= {"column.wall_heat_transfer": None, "averaged.wall_film": 30, "fluid.density": 30}

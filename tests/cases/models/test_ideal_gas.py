@@ -41,7 +41,7 @@ def run(case, model="1d"):
     return result, result.tables["breakthrough"]
 
 
-@pytest.mark.parametrize("share", [0.3, 1.0])
+@pytest.mark.parametrize("share", [pytest.param(0.3, marks=pytest.mark.slow), 1.0])
 def test_only_the_carrier_leaves_until_the_front_arrives(warm_case, share):
     keys = {"fluid.inlet_concentration": f"{100 * share} %"}
     result, table = run(warm_case("1d", GAS | ISOTHERMAL | keys))

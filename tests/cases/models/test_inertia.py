@@ -24,6 +24,7 @@ def test_the_cell_has_the_apparent_permeability_of_another_solver():
     assert 0 < found.apparent_k_error < 5e-3 * found.apparent_k
 
 
+@pytest.mark.slow
 def test_two_ranks_print_the_same(packsorb_cli):
     arguments = "cell", "--lattice", "sc", "--porosity", 0.7, "--reynolds", 10, "--peclet", 5
     found = json.loads(packsorb_cli(*arguments, "--json", ranks=2).stdout)

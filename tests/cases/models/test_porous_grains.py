@@ -62,18 +62,16 @@ UPTAKES = {
     | {"adsorbent.uptake": "linear-driving-force", "adsorbent.transfer_rate": 0.02},
     "surface": NO_PORES | {"adsorbent.uptake": "surface"},
 }
-SPATIAL = "porous, with surface diffusion", "driving force"
+SPATIAL = {"pore": "porous, with surface diffusion", "homogenized": "driving force"}
 
 
 @pytest.mark.parametrize(
     ("model", "uptake"),
     [("1d", name) for name in UPTAKES]
-    + [(model, name) for model in ("pore", "homogenized") for name in SPATIAL]
     + [
-        pytest.param(model, name, marks=pytest.mark.slow)
-        for model in ("pore", "homogenized")
+        pytest.param(model, name, marks=() if name == quick else pytest.mark.slow)
+        for model, quick in SPATIAL.items()
         for name in UPTAKES
-        if name not in SPATIAL
     ],
 )
 def test_each_solutes_first_moment_is_what_the_column_holds(case_of, model, uptake):
@@ -136,7 +134,10 @@ STEEP = {
 }
 
 
-@pytest.mark.parametrize("isotherm", STEEP)
+@pytest.mark.parametrize(
+    "isotherm",
+    [pytest.param(name, marks=() if name == "sips" else pytest.mark.slow) for name in STEEP],
+)
 def test_steep_and_singular_isotherms_start_from_a_clean_bed(case_of, isotherm):
     keys = {f"adsorbent.{k}": v for k, v in (STEEP[isotherm] | {"isotherm": isotherm}).items()}
     keys |= UNTIL_SETTLED | {"run.resolution": "coarse"}
@@ -160,6 +161,7 @@ def test_an_isotherm_of_the_users_own_serves_like_ours(case_of):
     assert theirs["outlet_flux_mean"] == pytest.approx(ours["outlet_flux_mean"], abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_mixture_stopped_on_one_rank_ends_alike_on_two(
     case_of, tmp_path, packsorb_cli, monkeypatch
 ):

@@ -34,7 +34,7 @@ def similar_run(metre, second, model, solver):
         ("pore", "direct"),
         ("pore", "iterative"),
         ("homogenized", "direct"),
-        ("homogenized", "iterative"),
+        pytest.param("homogenized", "iterative", marks=pytest.mark.slow),
         ("1d", "auto"),
     ],
 )

@@ -50,6 +50,7 @@ def test_when_memory_ends_the_best_result_stands(monkeypatch, tmp_path):
     assert (tmp_path / "fields").exists()
 
 
+@pytest.mark.slow
 def test_a_later_round_is_resumed_on_two_ranks(refined, monkeypatch, packsorb_cli, tmp_path):
     save = Checkpoints._save
 

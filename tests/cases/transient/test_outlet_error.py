@@ -17,7 +17,7 @@ FINER |= {"run.time_tolerance": 1e-5}
     ("model", "keys"),
     [
         ("pore", SHORT | {"fluid.diffusivity": 2e-6}),
-        ("pore", SHORT | {"fluid.diffusivity": 1.5e-7}),
+        pytest.param("pore", SHORT | {"fluid.diffusivity": 1.5e-7}, marks=pytest.mark.slow),
         ("pore", SHORT | {"run.time_tolerance": 3e-3}),
         ("pore", SHORT | {"run.geometry_order": 1}),
         ("pore", SHORT | POROUS | {"adsorbent.pore_diffusivity": 2e-5}),
@@ -36,6 +36,7 @@ def test_the_estimate_is_between_the_error_and_five_times_that(model, keys):
     assert truth.summary["outlet_error"] < run.summary["outlet_error"] / 2
 
 
+@pytest.mark.slow
 def test_a_shell_that_the_radial_grid_misses_is_warned_of_and_refined():
     keys = ROWS | SHORT | POROUS | {"adsorbent.pore_diffusivity": 1e-8, "fluid.diffusivity": 1e-5}
     keys |= {"adsorbent.adsorption_rate": 0.05, "adsorbent.desorption_rate": 0.5}

@@ -97,7 +97,11 @@ def test_plates_have_poiseuille_flow_and_taylor_aris_dispersion():
     ("period", "centres"),
     [
         (1, [[0.93, 0.11, 0.27]]),
-        ([2, 1, 1], [[SC_RADIUS + 1e-9, 0, 0.3], [SC_RADIUS + 1 + 1e-9, 0, 0.3]]),  # one grazes
+        pytest.param(  # one grazes
+            [2, 1, 1],
+            [[SC_RADIUS + 1e-9, 0, 0.3], [SC_RADIUS + 1 + 1e-9, 0, 0.3]],
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_shifted_cells_and_supercells_give_the_same_tensors(period, centres):

@@ -35,7 +35,8 @@ def test_the_iterations_hardly_grow_with_the_bed():
     assert 0 < long["flow_iterations"] <= 1.4 * short["flow_iterations"]
 
 
-@pytest.mark.parametrize("ranks", [3, pytest.param(8, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("ranks", [3, 8])
 def test_more_ranks_give_the_same_answer_in_about_as_many_iterations(packsorb_cli, tmp_path, ranks):
     keys = BED | ITERATIVE | {"fluid.diffusivity": 5e-7, "run.end_time": 1000}
     keys["run.time_tolerance"] = 2e-5  # the steps differ with the ranks, and so does their error

@@ -35,7 +35,9 @@ def comm_of(form: ufl.Form) -> MPI.Comm:
 
 def compile_form(form: ufl.Form) -> fem.Form:
     """Compile a form, or load it if any earlier run has. This is collective."""
-    with _workplace(compiled_code(), comm_of(form)) as folder:
+    # Each subfolder has its own lock, so a run seldom waits while another compiles something else.
+    shelf = comm_of(form).bcast(form.signature()[:2])
+    with _workplace(compiled_code() / shelf, comm_of(form)) as folder:
         flags = [*_FLAGS, *_ANY_ORDER, *_UNROLLED, *min(comm_of(form).allgather(vector_flags()))]
         options = {"cache_dir": folder, "cffi_extra_compile_args": flags}
         try:

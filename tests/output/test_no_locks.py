@@ -45,7 +45,8 @@ def test_a_form_is_compiled_once(tmp_path, monkeypatch):
     monkeypatch.setenv("PACKSORB_FORMS", str(tmp_path))
     half = ufl.SpatialCoordinate(line := mesh.create_unit_interval(ALONE, 1))[0] * ufl.dx(line)
     assert integral(half) == pytest.approx(0.5)
-    del compiling._stand_ins[tmp_path]  # as in a later run
+    (folder,) = tmp_path.iterdir()
+    del compiling._stand_ins[folder]  # as in a later run
     monkeypatch.setenv("CC", "false")
     assert integral(half) == pytest.approx(0.5)
 

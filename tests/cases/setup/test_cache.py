@@ -163,13 +163,13 @@ def test_a_killed_compiler_does_not_stall_the_next_run(tmp_path, monkeypatch, py
     monkeypatch.setenv("PACKSORB_FORMS", str(tmp_path))
     code = f"import runpy; runpy.run_path({__file__!r})['half']()"
     done = subprocess.run(python_command("-c", code), env={**os.environ, "CC": str(killer)})
-    assert done.returncode == -9 and list(tmp_path.glob("*.c"))
+    assert done.returncode == -9 and list(tmp_path.glob("*/*.c"))
     assert half() == pytest.approx(0.5)
-    assert list(tmp_path.glob("*.so"))
+    assert list(tmp_path.glob("*/*.so"))
 
 
 def test_a_form_emptied_by_a_crash_is_compiled_again(forms):
-    (library,) = forms.glob("*.so")
+    (library,) = forms.glob("*/*.so")
     library.write_bytes(b"")
     assert half() == pytest.approx(0.5) and library.stat().st_size
 
@@ -177,8 +177,17 @@ def test_a_form_emptied_by_a_crash_is_compiled_again(forms):
 def test_finished_forms_serve_while_a_suspended_run_holds_the_lock(forms, monkeypatch):
     monkeypatch.setattr(compiling, "_PATIENCE", 0)
     monkeypatch.setenv("CC", "false")
-    with FileLock(forms / "compiler.lock"):
+    (folder,) = forms.iterdir()
+    with FileLock(folder / "compiler.lock"):
         assert half() == pytest.approx(0.5)
+
+
+def test_another_form_is_compiled_and_kept_while_a_run_holds_a_lock(forms, monkeypatch):
+    monkeypatch.setattr(compiling, "_PATIENCE", 0)
+    (folder,), line = forms.iterdir(), mesh.create_unit_interval(MPI.COMM_SELF, 1)
+    with FileLock(folder / "compiler.lock"):
+        assert integral(ufl.SpatialCoordinate(line)[0] ** 2 * ufl.dx) == pytest.approx(1 / 3)
+    assert len(list(forms.glob("*/*.so"))) == 2
 
 
 def test_forms_compile_without_a_folder_to_keep_them_in(tmp_path, monkeypatch):

@@ -22,9 +22,26 @@ settings.load_profile("packsorb")
 #: These files start first, so that no core is left alone with one of them at the end.
 LONGEST = "assessing", "interface", "reproduce", "heat", "simulate", "porous_grains", "manual"
 
+#: Marked here, because the file that holds them must not change.
+THOROUGH = {
+    f"tests/release/test_interface.py::test_{name}"
+    for name in (
+        "converge",
+        "fit",
+        "solve_cell",
+        "mesh",
+        "the_commands_that_run_a_case",
+        "the_other_commands",
+    )
+}
 
+
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Then come the files in folders of whole runs, and last those of small parts."""
+    for item in items:
+        if item.nodeid in THOROUGH:
+            item.add_marker("thorough")
+    # After the longest files come the folders of whole runs, and last those of small parts.
     first = tuple(f"test_{name}" for name in LONGEST)
     items.sort(
         key=lambda item: (

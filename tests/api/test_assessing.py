@@ -125,6 +125,7 @@ def test_a_finished_assessment_is_not_replaced_unasked(assessed, case, packsorb_
     assert "--overwrite" in refused.stderr and (assessed[0] / "report.html").exists()
 
 
+@pytest.mark.thorough
 def test_a_column_that_fits_is_resolved_whole(tmp_path):
     keys = {"fluid.diffusivity": 1e-6}
     found = packsorb.assess("layered-10", tmp_path, overrides=keys, report=False)

@@ -187,6 +187,7 @@ def test_nested_meshes_and_steps_are_asymptotic(monkeypatch):
     assert study.estimates["outlet_flux_mean"].shrinking is None
 
 
+@pytest.mark.thorough
 def test_the_effect_of_shrinking_is_that_which_spheres_that_all_but_touch_show(tmp_path):
     """Three spheres in a row, which touch each other and the four walls of a duct."""
     (tmp_path / "row.csv").write_text("x,y,z,r\n2,0,0,1\n4,0,0,1\n6,0,0,1\n")

@@ -175,7 +175,7 @@ def test_files_of_unknown_origin_are_kept(name, text, tmp_path):
     assert (tmp_path / name).read_text() == text
 
 
-@pytest.mark.parametrize("ranks", [None, 2])
+@pytest.mark.parametrize("ranks", [None, pytest.param(2, marks=pytest.mark.thorough)])
 def test_the_command_reports_a_point_that_cannot_be_built(ranks, packsorb_cli, tmp_path):
     lists = ["--vary", "packing.particle_radius=9 mm,7 mm", "--with", "packing.layers=10,9"]
     done = packsorb_cli(

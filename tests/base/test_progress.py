@@ -94,6 +94,7 @@ def test_a_message_clears_the_bar_and_keeps_its_own_line(clock, capsys, monkeypa
     assert "\x1b[2K" + "long " * 30 + "\n" in text and text.endswith("\x1b[2K")
 
 
+@pytest.mark.thorough
 def test_ranks_learn_of_the_terminal(python_command, tmp_path):
     (tmp_path / "sitecustomize.py").write_text(
         "from packsorb.base import progress\nprogress._FIRST_BAR = 0\n"

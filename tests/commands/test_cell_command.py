@@ -17,7 +17,13 @@ def test_a_lattice_is_printed_beside_the_closed_forms(packsorb_cli):
         assert expected in text
 
 
-@pytest.mark.parametrize("source", ["lattice", pytest.param("packing", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "source",
+    [
+        pytest.param("lattice", marks=pytest.mark.thorough),
+        pytest.param("packing", marks=pytest.mark.slow),
+    ],
+)
 def test_two_ranks_agree_with_one(packsorb_cli, tmp_path, source):
     (tmp_path / "box.txt").write_text(BOX)
     given = {"lattice": "bcc", "porosity": 0.5, "peclet": 30}

@@ -71,6 +71,7 @@ def test_a_pore_scale_checkpoint_of_version_1_ends_as_it_did_then(tmp_path, pack
     assert np.all(np.diff(result.tables["axial_profiles"]["concentration_mol_per_m3"][first]) < 0)
 
 
+@pytest.mark.thorough
 def test_a_checkpoint_of_version_2_in_slabs_ends_as_it_did_then(tmp_path):
     out = shutil.copytree(STORED / "unfinished-v2", tmp_path / "out")
     state = json.loads((out / "checkpoint/state.json").read_text())

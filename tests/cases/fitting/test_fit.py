@@ -102,6 +102,7 @@ def test_a_flat_valley_is_not_taken_for_a_known_desorption_rate():
     assert_near(found.equilibrium_loading, 0.35, 0.02)
 
 
+@pytest.mark.thorough
 def test_a_curve_that_the_model_cannot_make_is_called_a_misfit():
     two_sites = (anzelius(1e-4, 8e-3) + anzelius(1e-4, 1e-3)) / 2
     found = fit_case(PLUG_FLOW, TIME, two_sites + noise(0.005), [ADSORPTION, DESORPTION])

@@ -96,6 +96,7 @@ def test_an_adiabatic_column_gives_off_the_heat_of_all_that_it_takes_up(warm_cas
         assert 0.998 * least < released < 1.002 * most
 
 
+@pytest.mark.thorough
 def test_the_plateau_of_an_adiabatic_column_is_that_of_equilibrium_theory(warm_case):
     keys = {"fluid.inlet_concentration": 0.1, "adsorbent.affinity": 20, "column.length": 0.25}
     keys |= {"adsorbent.transfer_rate": 0.005, "run.resolution": "coarse"}
@@ -136,7 +137,7 @@ COOLED = {
 }
 
 
-@pytest.mark.parametrize("model", ["1d", "homogenized"])
+@pytest.mark.parametrize("model", ["1d", pytest.param("homogenized", marks=pytest.mark.thorough)])
 def test_a_cooled_tube_loses_its_heat_as_graetz_s_first_mode_does(warm_case, model):
     result = run(warm_case("1d", COOLED | {"averaged.wall_film": 30}), model)
     biot = 0.025 / (0.1 * (1 / 6 + 1 / 30))
@@ -175,7 +176,9 @@ GAS = {"fluid.mixture": "ideal-gas", "fluid.pressure": 1e5, "averaged.wall_film"
 @pytest.mark.parametrize(
     ("model", "keys"),
     [
-        ("pore", {"run.solver": "iterative", "run.inertia": "auto"}),
+        pytest.param(
+            "pore", {"run.solver": "iterative", "run.inertia": "auto"}, marks=pytest.mark.thorough
+        ),
         pytest.param("homogenized", GAS, marks=pytest.mark.slow),
     ],
 )

@@ -195,6 +195,7 @@ def test_a_loose_wall_brings_breakthrough_forward_and_keeps_the_capacity():
     )
 
 
+@pytest.mark.thorough
 def test_two_ranks_give_what_one_does(packsorb_cli, tmp_path):
     overrides = LOOSE_WALL | {"run.end_time": 1500, "run.resolution": "coarse"}
     options = [f"--set={key}={value}" for key, value in overrides.items()]

@@ -23,6 +23,7 @@ def refined():
     return simulate()
 
 
+@pytest.mark.thorough
 def test_the_error_is_below_the_accuracy(refined):
     assert refined.summary["rounds"] > 1
     assert refined.summary["outlet_error"] <= 5e-4

@@ -120,7 +120,7 @@ def test_a_run_killed_on_two_ranks_goes_on_on_one(out, uninterrupted, packsorb_c
     assert not [path for path in out.iterdir() if path.name.startswith((".", "checkpoint"))]
 
 
-@pytest.mark.parametrize("ranks", [None, 2])
+@pytest.mark.parametrize("ranks", [None, pytest.param(2, marks=pytest.mark.thorough)])
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_saves_a_checkpoint(in_mid_transport, uninterrupted, tmp_path, number, ranks):
     with in_mid_transport(tmp_path, ranks) as process:

@@ -175,6 +175,7 @@ if comm.rank == 0:
 """
 
 
+@pytest.mark.thorough
 def test_any_number_of_ranks_makes_and_resumes_the_same_mesh(mpirun, tmp_path):
     three, one = (json.loads(mpirun(n, "-c", ON_RANKS, tmp_path).stdout) for n in (3, 1))
     assert len({*three["fingerprints"], *one["fingerprints"]}) == 1

@@ -96,7 +96,7 @@ def test_plates_have_poiseuille_flow_and_taylor_aris_dispersion():
 @pytest.mark.parametrize(
     ("period", "centres"),
     [
-        (1, [[0.93, 0.11, 0.27]]),
+        pytest.param(1, [[0.93, 0.11, 0.27]], marks=pytest.mark.thorough),
         pytest.param(  # one grazes
             [2, 1, 1],
             [[SC_RADIUS + 1e-9, 0, 0.3], [SC_RADIUS + 1 + 1e-9, 0, 0.3]],

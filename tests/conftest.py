@@ -14,9 +14,41 @@ from packsorb import launch
 launch.prepare_environment()
 # On a busy machine, ranks that spin as they wait keep each other off the cores.
 os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
+os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")
 
 settings.register_profile("packsorb", derandomize=True, deadline=None, database=None)
 settings.load_profile("packsorb")
+
+#: These files start first, so that no core is left alone with one of them at the end.
+LONGEST = "assessing", "interface", "reproduce", "heat", "simulate", "porous_grains", "manual"
+
+#: Marked here, because the file that holds them must not change.
+THOROUGH = {
+    f"tests/release/test_interface.py::test_{name}"
+    for name in (
+        "converge",
+        "fit",
+        "solve_cell",
+        "mesh",
+        "the_commands_that_run_a_case",
+        "the_other_commands",
+    )
+}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.nodeid in THOROUGH:
+            item.add_marker("thorough")
+    # After the longest files come the folders of whole runs, and last those of small parts.
+    first = tuple(f"test_{name}" for name in LONGEST)
+    items.sort(
+        key=lambda item: (
+            not item.path.name.startswith(first),
+            not item.nodeid.startswith(("tests/api", "tests/cases", "tests/commands")),
+        )
+    )
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -33,7 +65,7 @@ def python_command():
     """``python_command(*args, ranks=None)`` is the command line, for a test's own Popen."""
 
     def build(*args, ranks=None):
-        launcher = [launch.find_mpirun(), "-n", ranks] if ranks else []
+        launcher = launch.mpirun_command(ranks) if ranks else []
         return [str(part) for part in (*launcher, sys.executable, "-P", *args)]
 
     return build

@@ -125,6 +125,7 @@ def test_a_finished_assessment_is_not_replaced_unasked(assessed, case, packsorb_
     assert "--overwrite" in refused.stderr and (assessed[0] / "report.html").exists()
 
 
+@pytest.mark.thorough
 def test_a_column_that_fits_is_resolved_whole(tmp_path):
     keys = {"fluid.diffusivity": 1e-6}
     found = packsorb.assess("layered-10", tmp_path, overrides=keys, report=False)
@@ -151,7 +152,8 @@ def test_simulate_points_to_assess_when_a_column_is_too_large():
         packsorb.simulate("protein")
 
 
-@pytest.mark.parametrize("diffusivity", [1e-9, pytest.param(1e-7, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("diffusivity", [1e-9, 1e-7])
 def test_two_ranks_measure_what_one_does(diffusivity, mpirun, tmp_path):
     script = f"""
 import packsorb

@@ -187,6 +187,7 @@ def test_nested_meshes_and_steps_are_asymptotic(monkeypatch):
     assert study.estimates["outlet_flux_mean"].shrinking is None
 
 
+@pytest.mark.thorough
 def test_the_effect_of_shrinking_is_that_which_spheres_that_all_but_touch_show(tmp_path):
     """Three spheres in a row, which touch each other and the four walls of a duct."""
     (tmp_path / "row.csv").write_text("x,y,z,r\n2,0,0,1\n4,0,0,1\n6,0,0,1\n")
@@ -204,6 +205,7 @@ def test_the_effect_of_shrinking_is_that_which_spheres_that_all_but_touch_show(t
     assert summary_rows(study)[0]["shrinking"] == drop.shrinking.value
 
 
+@pytest.mark.slow
 def test_the_example_of_a_quantity_of_ones_own(capsys):
     runpy.run_path(str(EXAMPLES / "error_bars.py"))["main"]("layered-10", "0.5", "0.7", "1")
     width, error = re.search(r"front \(s\): (\S+) \+- (\S+)", capsys.readouterr().out).groups()
@@ -212,6 +214,7 @@ def test_the_example_of_a_quantity_of_ones_own(capsys):
     assert 0 < float(error) < 5
 
 
+@pytest.mark.slow
 def test_the_example_of_flat_facets_finds_their_second_order(capsys):
     runpy.run_path(str(EXAMPLES / "flat_facets.py"))["main"]("layered-10", "0.5", "1")
     text = capsys.readouterr().out

@@ -23,6 +23,7 @@ def refined():
     return simulate()
 
 
+@pytest.mark.thorough
 def test_the_error_is_below_the_accuracy(refined):
     assert refined.summary["rounds"] > 1
     assert refined.summary["outlet_error"] <= 5e-4
@@ -50,6 +51,7 @@ def test_when_memory_ends_the_best_result_stands(monkeypatch, tmp_path):
     assert (tmp_path / "fields").exists()
 
 
+@pytest.mark.slow
 def test_a_later_round_is_resumed_on_two_ranks(refined, monkeypatch, packsorb_cli, tmp_path):
     save = Checkpoints._save
 

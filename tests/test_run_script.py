@@ -121,7 +121,6 @@ def test_an_edit_redoes_only_the_steps_that_read_it(checkout, name):
 
 
 def test_the_manuals_tools_are_installed_when_they_are_first_needed(checkout):
-    (checkout.root / "requirements-docs.txt").write_text("mkdocs\n")
     assert "requirements-docs.txt" not in str(checkout.run("cases"))
     install, build = checkout.run("docs")
     assert install.endswith("requirements-docs.txt")

@@ -32,7 +32,9 @@ class PairedProduct:
                 for k in (0, 1)
             )
             if first.comm.tompi4py().allreduce(is_alike, min):
-                self._pairs = [Pair(*a, b[2]) for a, b in zip(blocks, others, strict=True)]
+                self._pairs = [
+                    Pair(a[0], a[1], a[2], b[2]) for a, b in zip(blocks, others, strict=True)
+                ]
         if len(self._pairs) > 1:
             self._whole = first.createVecRight()
             self._ghosts = PETSc.Vec().createSeq(len(ghosts), comm=PETSc.COMM_SELF)

@@ -22,7 +22,7 @@ from packsorb.cases.setup.grains import adsorbent_sites, grain_interior
 from packsorb.cases.setup.heat import thermal_diffusivity
 from packsorb.cases.setup.meshing import cached_flow, mesh_pores, refinement_of, steady_advice
 from packsorb.geometry.beds.bed import Bed, Geometry, MeshOptions
-from packsorb.geometry.beds.resolved import bed_of_piece, opened, shrunk_further
+from packsorb.geometry.beds.resolved import bed_of, opened, shrunk_further
 from packsorb.homogenization.pieces import by_elements, by_walkers, measures, sections
 from packsorb.homogenization.pieces.closures import Closures
 from packsorb.homogenization.pieces.matching import match, permeability
@@ -140,7 +140,7 @@ class Piece:
 
     @cached_property
     def bed(self) -> Bed:
-        return bed_of_piece(self.packing)
+        return bed_of(self.packing)
 
     @cached_property
     def solved(self) -> tuple[Domain, Flow]:

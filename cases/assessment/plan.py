@@ -27,7 +27,7 @@ from packsorb.geometry.shapes.grains import Grains
 
 PIECES, FEWEST_GRAINS, USUAL_GRAINS = 3, 40, 1800
 _BYTES_A_GRAIN, _COPY_BYTES_A_GRAIN = 2.2e6, 0.35e6  # of a piece, and of each rank's copy of it
-_CELLS_A_GRAIN = 820  # that a whole bed may take for each of the grains allowed
+_CELLS_A_GRAIN = 700  # that a whole bed may take for each of the grains allowed
 # With heat or inertia a piece costs three times as much, so by default it is smaller.
 _DEARER, _DEAR_GRAINS, _LONG_IF_DEAR = 3, 900, 14.0
 _DEARER_SHAPE = 2  # the cells of a grain that is no sphere, over those of a sphere

@@ -80,7 +80,7 @@ def mesh_pores(bed: Bed, options: MeshOptions, comm: MPI.Intracomm) -> Slabs:
     def load(folder: Path) -> Slabs:
         return load_slabs(folder, int((folder / "slabs").read_text()), comm)
 
-    key = bed.fingerprint, getattr(bed, "sizes", None), replace(options, layer=False, parts=1)
+    key = bed.fingerprint, replace(options, layer=False, parts=1)
     slabs = cached("mesh", key, lambda: bed.mesh(options, comm), save, load, comm)
     slabs = bed.with_layer(slabs) if options.layer else slabs
     return subdivided(slabs, options.parts, bed.projection())

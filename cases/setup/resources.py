@@ -19,7 +19,7 @@ from packsorb.geometry.packings.column import Column
 from packsorb.solvers.algebra.linear import FactorisationError
 
 # Bytes a cell, fitted to the peaks that benchmarks/run.py reports.
-_ITERATIVE_BYTES, _COLUMN_BYTES = 5.4e3, 16e3  # in the pores, and in the homogenized column
+_ITERATIVE_BYTES, _COLUMN_BYTES = 6.0e3, 16e3  # in the pores, and in the homogenized column
 _INERTIAL_BYTES = 10e3
 _FLOW_BYTES, _FLOW_FILL_BYTES = 27e3, 3.0e3  # with factorisations
 _TRANSPORT_BYTES, _TRANSPORT_FILL_BYTES = 16e3, 1.0e3

@@ -7,7 +7,6 @@ import numpy as np
 from packsorb.geometry.beds.bed import Bed, Geometry
 from packsorb.geometry.beds.shaped_bed import ShapedBed
 from packsorb.geometry.beds.sphere_bed import SphereBed
-from packsorb.geometry.meshes.tetrahedra import Sizes
 from packsorb.geometry.packings import gaps, pieces
 from packsorb.geometry.packings.packing import Packing
 from packsorb.geometry.shapes import contacts
@@ -17,13 +16,6 @@ def bed_of(geometry: Geometry, **others: object) -> Bed:
     if isinstance(geometry, Packing):
         return SphereBed.of(geometry, **others)
     return ShapedBed.of(geometry, **others)
-
-
-def bed_of_piece(geometry: Geometry) -> Bed:
-    """A piece gives its flow and its closures, for which the contacts may be coarser."""
-    if isinstance(geometry, Packing):
-        return SphereBed.of(geometry, sizes=Sizes(largest=0.5, contact=1.3))
-    return ShapedBed.of(geometry)
 
 
 def opened(geometry: Geometry, shrink: float | None) -> Geometry:

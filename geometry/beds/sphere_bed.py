@@ -30,9 +30,8 @@ from packsorb.geometry.packings.porosity import (
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SphereBed(Bed):
     packing: Packing
-    #: At the standard resolution. These suit an irregular bed. The open pores set the error of its
-    #: pressure drop and of the curve's foot, and the contacts that of the rest of the curve.
-    sizes: Sizes = Sizes(largest=0.5, contact=1.0)  # noqa: RUF009
+    #: At the standard resolution. These suit an irregular bed, whose error lies in the open pores.
+    sizes: Sizes = Sizes(largest=0.5, contact=1.3)  # noqa: RUF009
 
     has_own_mesh = True
 

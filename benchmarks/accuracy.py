@@ -1,4 +1,4 @@
-"""Time the estimate of the error, and run.accuracy beside the one refinement that is as accurate.
+"""Time run.accuracy beside the one refinement that is as accurate.
 
     ./run python benchmarks/accuracy.py [NAME ...]
 
@@ -9,21 +9,8 @@ import sys
 
 from timing import Timed, compile_forms, print_heading, print_row, simulate
 
-POROUS = {"adsorbent.uptake": "porous", "adsorbent.porosity": 0.4, "adsorbent.tortuosity": 3}
 #: name: 𝒟, the accuracy, and any refinement whose mesh is cut in two for the true curve
 TARGETS = {"layered-10": (1e-6, 2e-4, 3.0), "random-129": (2.5e-8, 2e-3, None)}
-
-
-def print_costs() -> None:
-    print_heading("run", "seconds", "of them, the estimate", "more time", "`outlet_error`", "GB")
-    plain = [(name, "", {}) for name in ("layered-10", "layered-155-whole", "random-129")]
-    for name, label, keys in [*plain, ("random-129", "porous", POROUS), ("random-1000", "", {})]:
-        run = simulate(name, label, keys)
-        summary = run.result.summary
-        own = summary["seconds"]["estimate"]
-        memory = (f"{summary[f'{kind}_memory_bytes'] / 1e9:.2f}" for kind in ("peak", "estimated"))
-        times = f"{run.seconds:.1f}", f"{own:.1f}", f"{own / (run.seconds - own):.0%}"
-        print_row(f"{name} {label}", *times, f"{summary['outlet_error']:.1e}", " of ".join(memory))
 
 
 def print_run(label: str, run: Timed, truth: Timed | None) -> None:
@@ -48,6 +35,6 @@ def print_target(name: str) -> None:
 
 if __name__ == "__main__":
     compile_forms()
-    simulate("layered-10", "compiling", POROUS | {"fluid.diffusivity": 1e-7, "run.end_time": 1})
-    for name in sys.argv[1:] or ["cost", *TARGETS]:
-        print_costs() if name == "cost" else print_target(name)
+    simulate("layered-10", "compiling", {"fluid.diffusivity": 1e-7, "run.end_time": 1})
+    for name in sys.argv[1:] or TARGETS:
+        print_target(name)

@@ -33,8 +33,8 @@ def temperature_figure(result: Result) -> Figure | None:
         right.plot(1e3 * x, own, color=colour, label=time_label(time))
         right.plot(1e3 * x, line if has_1d(result) else np.nan * x, "--", color=colour)
     finish(right, "$x$ (mm)", "mean over the cross-section (K)")
-    left.legend()
-    right.legend()
+    for axes in left, right:  # a wave of heat leaves no corner free
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
     return figure
 
 

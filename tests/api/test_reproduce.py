@@ -33,6 +33,7 @@ def read(path):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.thorough
 def test_an_interrupted_study_solves_nothing_twice(quick):
     folder, done = quick
     assert done.stderr.count("already done") == len(read(folder / "runs.csv"))
@@ -40,6 +41,7 @@ def test_an_interrupted_study_solves_nothing_twice(quick):
     assert "too few and too small" in done.stdout
 
 
+@pytest.mark.thorough
 def test_every_figure_is_on_the_page_and_in_three_files(quick):
     figures, page = quick[0] / "figures", (quick[0] / "study.html").read_text(encoding="utf-8")
     names = [path.stem for path in figures.glob("*.png")]
@@ -50,6 +52,7 @@ def test_every_figure_is_on_the_page_and_in_three_files(quick):
         assert len(read(figures / f"{name}.csv")) >= 2
 
 
+@pytest.mark.thorough
 def test_the_papers_numbers_are_judged(quick):
     rows = {row["quantity"]: row for row in read(quick[0] / "comparison.csv")}
     # By NGSolve 6.2 at order 4 or 5, with half a unit of the last digit.
@@ -66,6 +69,7 @@ def test_the_papers_numbers_are_judged(quick):
         assert rows[name]["agrees"] == "False"
 
 
+@pytest.mark.thorough
 def test_the_moments_follow_the_balance_of_mass(quick):
     exact = 0.168 * (0.7 + 321 * 0.279527 / 5.436) / 2.26e-3
     for row in read(quick[0] / "open-question.csv"):
@@ -77,6 +81,7 @@ def test_the_moments_follow_the_balance_of_mass(quick):
     assert many < few < exact
 
 
+@pytest.mark.thorough
 def test_another_study_or_a_strangers_files_are_not_overwritten(quick, tmp_path):
     with pytest.raises(packsorb.InputError, match="already holds the quick study"):
         packsorb.reproduce(quick[0])

@@ -11,6 +11,7 @@ import pytest
 SCRIPT = Path(__file__).parents[3] / "cases" / "examples" / "pellets.py"
 
 
+@pytest.mark.thorough
 def test_the_pellets_balance_their_mass_and_have_the_exact_first_moment(packsorb_cli, tmp_path):
     runpy.run_path(str(SCRIPT))["main"](tmp_path)
     out = tmp_path / "out"

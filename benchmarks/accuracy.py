@@ -3,7 +3,7 @@
     ./run python benchmarks/accuracy.py [NAME ...]
 
 That refinement is read from a power law through the estimates of the first round and the last.
-All run on two ranks, for about 25 minutes and in 11 GB. Run nothing else meanwhile.
+All run on two ranks, for about 20 minutes and in 11 GB. Run nothing else meanwhile.
 """
 
 import math

@@ -22,8 +22,8 @@ from packsorb.homogenization.closures.cell_accuracy import (
 from packsorb.homogenization.closures.cell_problems import CellProblems
 from packsorb.homogenization.closures.closed_forms import kozeny_carman
 
-# At degree 4, this gives d to 0.01% and k to 0.05% at any porosity; the tests hold it to that.
-_SPACING = Spacing(along=0.6, across=0.4)
+# At degree 4, these give d to 0.01% and k to 0.05% at any porosity; the tests hold them to that.
+_SPACINGS = {"sc": Spacing(0.6, 0.4), "bcc": Spacing(0.6, 0.4), "fcc": Spacing(0.5, 0.4)}
 _DEGREE = 4
 
 
@@ -83,8 +83,9 @@ def _or_else(advice: str) -> Iterator[None]:
 
 
 def _octant(porosity: float, comm: MPI.Intracomm) -> CellProblems:
-    cell = lattice_cell(nearest_lattice(porosity), porosity)
-    meshed, most = mesh_cell(cell, _SPACING, mirrors=(0, 1, 2)), cells_that_fit(_DEGREE, comm)
+    lattice = nearest_lattice(porosity)
+    meshed = mesh_cell(lattice_cell(lattice, porosity), _SPACINGS[lattice], mirrors=(0, 1, 2))
+    most = cells_that_fit(_DEGREE, comm)
     if (cells := len(meshed.mesh.cells)) > most:
         raise InputError(
             f"The lattice's cell needs {cells:,} tetrahedra, and there is memory for {most:,}."

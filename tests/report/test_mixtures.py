@@ -99,7 +99,7 @@ def test_two_ranks_store_the_same_interior(resolved, tmp_path, packsorb_cli):
     distance, nearest = KDTree(one.points).query(two.points)
     assert one.n_cells == two.n_cells and distance.max() < 1e-8
     for name, values in one.point_data.items():
-        assert two[name] == pytest.approx(values[nearest], abs=2e-3 * values.max())
+        assert two[name] == pytest.approx(values[nearest], abs=2e-3 * float(values.max()))
 
 
 def test_the_cut_grain_is_round_and_its_core_is_behind(resolved):

@@ -206,7 +206,7 @@ def test_the_averaged_models_take_the_first_lattice_that_reaches():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "porosity", [*map(lowest_porosity, LATTICES), 0.28, 0.34, 0.45, 0.49, 0.99]
+    "porosity", [*map(lowest_porosity, LATTICES), 0.265, 0.28, 0.34, 0.45, 0.49, 0.99]
 )
 def test_quick_values_and_estimates_hold_against_a_finer_mesh(porosity):
     cell = lattice_cell(lattice_values.nearest_lattice(porosity), porosity)
